@@ -1,0 +1,17 @@
+"""The one way that kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
+
+
+def compiled(function: Kernel) -> Kernel:
+    """Compile `function` at its first call, keep the result on disk, and run it without the GIL."""
+    try:
+        kernel = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(Kernel, kernel)

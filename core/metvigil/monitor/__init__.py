@@ -1,0 +1,1 @@
+"""The three stages and the alarm book, as pure state machines. Internal."""

@@ -1,0 +1,139 @@
+"""Observations in columns: what every reader produces and every stage consumes."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Flag(IntEnum):
+    """QARTOD's flags. Arrays of flags hold 0 where no reading was given."""
+
+    GOOD = 1
+    NOT_EVALUATED = 2
+    SUSPECT = 3
+    FAIL = 4
+    MISSING = 9
+
+
+class Observation(NamedTuple):
+    """A station's readings at one time, in epoch seconds. None is a missing reading."""
+
+    station: str
+    time: float
+    values: Mapping[str, float | None]
+
+
+@dataclass(frozen=True, slots=True)
+class StationInfo:
+    """What an operator may say about a station. None of it is required."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation: float | None = None
+    name: str | None = None
+    #: A zone name or a fixed offset such as +02:00.
+    timezone: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """One row an observation, one column a variable."""
+
+    #: Distinct station ids; `station` indexes them.
+    stations: Sequence[str]
+    #: Distinct variable names, one for each column of `values` and `present`.
+    variables: Sequence[str]
+    station: NDArray[np.int32]
+    #: Epoch seconds, to the millisecond.
+    time: NDArray[np.float64]
+    #: NaN where the reading is missing or was not given.
+    values: NDArray[np.float64]
+    #: Whether the reading was given, as a number or as missing.
+    present: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __iter__(self) -> Iterator[Observation]:
+        columns = (self.station.tolist(), self.time.tolist(), self.values.tolist(), self.present.tolist())
+        for station, time, values, present in zip(*columns, strict=True):
+            readings = {
+                name: None if value != value else value
+                for name, value, given in zip(self.variables, values, present, strict=True)
+                if given
+            }
+            yield Observation(self.stations[station], time, readings)
+
+    @classmethod
+    def of(cls, observations: Iterable[Observation]) -> "Batch":
+        """Lay observations out in columns, in the order given."""
+        stations: dict[str, int] = {}
+        variables: dict[str, int] = {}
+        station, time, counts = [], [], []
+        columns: list[int] = []
+        numbers: list[float | None] = []
+        for name, moment, readings in observations:
+            station.append(stations.setdefault(name, len(stations)))
+            time.append(moment)
+            counts.append(len(readings))
+            columns += [variables.setdefault(variable, len(variables)) for variable in readings]
+            numbers += readings.values()
+        values = np.full((len(time), len(variables)), np.nan)
+        present = np.zeros(values.shape, np.bool_)
+        cells = np.arange(len(time)).repeat(counts), np.array(columns, np.intp)
+        values[cells] = np.array(numbers, np.float64)
+        present[cells] = True
+        times = np.array(time, np.float64)
+        return cls(list(stations), list(variables), np.array(station, np.int32), times, values, present)
+
+    @classmethod
+    def join(cls, batches: Sequence["Batch"]) -> "Batch":
+        """Put one or more batches end to end."""
+        if len(batches) == 1:
+            return batches[0]
+        stations: dict[str, int] = {}
+        station = [
+            np.array([stations.setdefault(name, len(stations)) for name in batch.stations], np.int32)[
+                batch.station
+            ]
+            for batch in batches
+        ]
+        variables = list(dict.fromkeys(name for batch in batches for name in batch.variables))
+        return cls(
+            list(stations),
+            variables,
+            np.concatenate(station),
+            np.concatenate([batch.time for batch in batches]),
+            stack_columns([(batch.variables, batch.values) for batch in batches], variables, np.nan),
+            stack_columns([(batch.variables, batch.present) for batch in batches], variables, False),
+        )
+
+    def take(self, rows: slice | NDArray[Any]) -> "Batch":
+        """Select rows by slice, index or mask. `stations` may then name some that have no row."""
+        return Batch(
+            self.stations,
+            self.variables,
+            self.station[rows],
+            self.time[rows],
+            self.values[rows],
+            self.present[rows],
+        )
+
+
+def stack_columns(
+    tables: Sequence[tuple[Sequence[str], NDArray[Any]]], variables: list[str], fill: float
+) -> NDArray[Any]:
+    """Stack tables, each with its own column names, under the columns `variables`."""
+    if all(names == variables for names, _ in tables):
+        return np.concatenate([table for _, table in tables])
+    place = {name: index for index, name in enumerate(variables)}
+    stacked = np.full((sum(len(table) for _, table in tables), len(variables)), fill, tables[0][1].dtype)
+    row = 0
+    for names, table in tables:
+        stacked[row : row + len(table), [place[name] for name in names]] = table
+        row += len(table)
+    return stacked

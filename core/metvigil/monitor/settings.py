@@ -1,0 +1,42 @@
+"""The settings of the three stages."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from metvigil.monitor.variables import VARIABLES, Variable
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorSettings:
+    """Everything that decides a flag or an alarm, apart from the data."""
+
+    #: The budget of false alarms, per sensor.
+    false_alarms_per_year: float = 1.0
+    #: Weigh outliers by standard deviations (J) or by quartiles (J*).
+    outlier_weights: Literal["j", "j_star"] = "j"
+    #: How long an hour waits for a station that is behind.
+    grace_minutes: float = 90.0
+    #: A change that lasts this long becomes the sensor's baseline.
+    adopt_after_days: float = 30.0
+    #: The depth that the hybrid chart of whole days uses.
+    day_depth: Literal["tukey", "zonoid", "simplicial", "mahalanobis"] = "tukey"
+    #: The chart that watches that depth.
+    hybrid_chart: Literal["ewma_nplr", "rank_ewma"] = "ewma_nplr"
+    #: Liu's chart on the ranks of modal depths.
+    rank_chart: Literal["r", "q", "s"] = "r"
+    #: The chart on daily counts.
+    count_chart: Literal["ewma", "cusum", "adaptive_ewma"] = "ewma"
+    #: Detectors that raise no signal, by their names in an alarm's evidence.
+    disabled_detectors: frozenset[str] = frozenset()
+    #: Rows that add to the variable table or replace its rows.
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.false_alarms_per_year) and self.false_alarms_per_year > 0):
+            raise ValueError(f"false_alarms_per_year must be above 0, not {self.false_alarms_per_year}")
+
+    def variable(self, name: str) -> Variable:
+        """Describe a variable; one that no table names is plain and continuous."""
+        return self.variables.get(name) or VARIABLES.get(name) or Variable(name)

@@ -1,0 +1,62 @@
+"""What the stages tell the alarm book, and what they show of their charts."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+Cause = Literal["sensor", "weather", "link", "unknown"]
+Severity = Literal["info", "warning", "critical"]
+
+
+class Evidence(NamedTuple):
+    """A detector's statistic beside the limit that it crossed. Both are finite."""
+
+    detector: str
+    statistic: float
+    limit: float
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """A chart over its limit. A chart that stays there signals again before `quiet` runs out."""
+
+    stations: tuple[str, ...]
+    variable: str | None
+    cause: Cause
+    kind: str
+    #: The time of the newest observation that the decision used.
+    time: float
+    #: The estimated start of the trouble.
+    onset: float
+    #: Seconds without a further signal after which the alarm closes.
+    quiet: float
+    message: str
+    evidence: tuple[Evidence, ...] = ()
+    severity: Severity = "warning"
+    #: False for a signal that may join or prolong an open alarm but is too weak to open one.
+    opens: bool = True
+    #: True for a signal that says that the trouble is over, such as a silent station's return.
+    clears: bool = False
+    #: Tells apart the weather incidents that run at one time; empty for every other cause.
+    incident: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class ChartView:
+    """A chart's recent course, or why it is not evaluated."""
+
+    #: The detector's name, as in an alarm's evidence.
+    chart: str
+    stage: Literal["reading", "hour", "day"]
+    #: None for a chart of the whole station.
+    variable: str | None
+    #: None while the chart is evaluated; otherwise a sentence that says why not.
+    reason: str | None = None
+    #: Seconds of further data that a learning chart needs; None when waiting will not help.
+    ready_in: float | None = None
+    #: The newest statistic.
+    statistic: float | None = None
+    limit: float | None = None
+    #: The side of the limit on which the chart signals.
+    signals_when: Literal["above", "below"] = "above"
+    #: (time, statistic), oldest first.
+    recent: list[tuple[float, float]] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""The metvigil service and its commands. Internal: use the commands and routes."""
