@@ -1,0 +1,1 @@
+"""Files, request bodies and device protocols, turned into observations."""
