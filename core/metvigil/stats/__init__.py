@@ -1,0 +1,1 @@
+"""Published statistical methods, one a file: arrays in, numbers out."""
