@@ -1,0 +1,86 @@
+"""Modal depth of curves (Cuevas, Febrero and Fraiman 2006)."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from metvigil.stats._curves import as_curves
+
+_BANDWIDTH_QUANTILE = 0.15
+
+
+def modal_depth(
+    curves: ArrayLike, reference: ArrayLike | None = None, *, bandwidth: float | None = None
+) -> NDArray[np.float64]:
+    """How densely the `reference` curves (by default `curves` themselves) crowd around each curve.
+
+    D(x) = Σ φ(‖x − Xₖ‖ / h), with the normal density φ and the trapezoid L² norm at unit steps.
+    Curves are rows. The bandwidth h defaults to `modal_bandwidth(reference)`.
+
+    >>> days = np.random.default_rng(1).normal(size=(30, 24))
+    >>> days[7] += 3
+    >>> int(modal_depth(days).argmin())
+    7
+    """
+    table = as_curves(curves, "curves")
+    others = table if reference is None else as_curves(reference, "reference", table.shape[1])
+    if bandwidth is None and reference is None:
+        return own_modal_depth(table)
+    if bandwidth is None:
+        bandwidth = modal_bandwidth(others)
+    if not 0 < bandwidth < math.inf:
+        raise ValueError(f"bandwidth must be above 0, not {bandwidth}")
+    return _kernel_sums(_squared_distances(table, others), bandwidth)
+
+
+def modal_bandwidth(curves: ArrayLike) -> float:
+    """The 15 % quantile of the whole matrix of distances between the curves, zeros included.
+
+    Where that is 0 (few curves, or many alike) the zeros are left out, and if all curves are alike it is 1.
+
+    >>> round(modal_bandwidth([[0, 0], [3, 3]]), 9)
+    3.0
+    """
+    table = as_curves(curves, "curves")
+    return _bandwidth(_squared_distances(table, table))
+
+
+def own_modal_depth(table: NDArray[np.floating[Any]]) -> NDArray[np.float64]:
+    """The depth of each row among all rows, computed in the table's own precision and unchecked."""
+    squared = _squared_distances(table, table)
+    return _kernel_sums(squared, _bandwidth(squared))
+
+
+def _squared_distances(table: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
+    root_weight = np.ones(table.shape[1], table.dtype)
+    root_weight[[0, -1]] = math.sqrt(0.5)
+    centre = others.mean(axis=0)
+    left, right = (table - centre) * root_weight, (others - centre) * root_weight
+    # |a − b|² = |a|² + |b|² − 2 a·b, as one product. Shrinking the norms by their rounding error
+    # makes the distance between equal curves exactly 0.
+    shrink = 1 - 8 * np.finfo(table.dtype).eps
+    norms = [shrink * (side * side).sum(axis=1, keepdims=True) for side in (left, right)]
+    left = np.hstack([-2 * left, norms[0], np.ones_like(norms[0])])
+    squared = left @ np.hstack([right, np.ones_like(norms[1]), norms[1]]).T
+    return np.asarray(np.maximum(squared, 0, out=squared))
+
+
+def _bandwidth(squared: NDArray[Any]) -> float:
+    return _low_distance(squared.ravel()) or _low_distance(squared[squared > 0]) or 1.0
+
+
+def _low_distance(squared: NDArray[Any]) -> float:
+    """np.quantile of the roots, from one partition and two roots: this is Phase I's inner loop."""
+    if len(squared) < 2:
+        return math.sqrt(squared.sum())
+    below, share = divmod(_BANDWIDTH_QUANTILE * (len(squared) - 1), 1)
+    parted = np.partition(squared, int(below) + 1)
+    low, high = math.sqrt(parted[: int(below) + 1].max()), math.sqrt(parted[int(below) + 1])
+    return low + share * (high - low)
+
+
+def _kernel_sums(squared: NDArray[Any], bandwidth: float) -> NDArray[np.float64]:
+    squared *= -0.5 / bandwidth**2
+    return np.asarray(np.exp(squared, out=squared).sum(axis=1), np.float64) / math.sqrt(2 * math.pi)
