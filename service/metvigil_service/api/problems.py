@@ -1,0 +1,65 @@
+"""Errors as RFC 9457 problems."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, HTTPConnection
+
+from metvigil_service.store.errors import UNAVAILABLE, LimitError, explain
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Problem(Exception):
+    """Raise it in a route to answer with this status. `extra` adds members to the body."""
+
+    def __init__(
+        self, status: int, detail: str, headers: Mapping[str, str] | None = None, **extra: Any
+    ) -> None:
+        super().__init__(detail)
+        self.status = status
+        self.headers = headers
+        # A client's text may hold half of a surrogate pair, which JSON in UTF-8 cannot.
+        detail = detail.encode(errors="replace").decode()
+        title = HTTPStatus(status).phrase
+        self.body = {"type": "about:blank", "title": title, "status": status, "detail": detail, **extra}
+
+    def response(self) -> Response:
+        return Response(orjson.dumps(self.body), self.status, self.headers, MEDIA_TYPE)
+
+
+#: The errors that are no fault of the service's code.
+EXPECTED = (Problem, HTTPException, RequestValidationError, ClientDisconnect, LimitError, *UNAVAILABLE)
+
+
+def as_problem(error: Exception) -> Problem:
+    """What to tell the client about an error."""
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, HTTPException):
+        return Problem(error.status_code, str(error.detail), error.headers)
+    if isinstance(error, RequestValidationError):
+        mistakes = [f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:10]]
+        return Problem(422, "; ".join(mistakes).replace("Value error, ", ""))
+    if isinstance(error, ClientDisconnect):
+        return Problem(400, "The body was cut short.")
+    if isinstance(error, LimitError):
+        return Problem(422, str(error))
+    if isinstance(error, UNAVAILABLE):
+        return Problem(503, f"{explain(error)} Send the request again.", {"Retry-After": "2"})
+    return Problem(500, "The service failed. Its log has the cause.")
+
+
+def answer_with_problems(app: FastAPI) -> None:
+    """Make every error of `app` a problem."""
+
+    async def answer(connection: HTTPConnection, error: Exception) -> Response:
+        return as_problem(error).response()
+
+    for kind in (*EXPECTED, Exception):
+        app.add_exception_handler(kind, answer)

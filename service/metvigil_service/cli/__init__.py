@@ -1,0 +1,52 @@
+"""The `metvigil` command.
+
+Every command's module is imported at each start, so it imports what is slow (numpy, FastAPI, Redis)
+inside its function.
+"""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from metvigil_service.cli import serve, worker
+from metvigil_service.errors import UserError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+app.command()(serve.serve)
+app.command()(worker.worker)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("metvigil", version("metvigil"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Watch a network of weather stations: is this sensor broken, or is the weather unusual?"""
+
+
+def main() -> None:
+    """Run a command. A mistake in its input ends it with one line and status 1."""
+    try:
+        app(prog_name="metvigil")
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (UserError, ValueError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename
+        message = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else str(error)
+        )
+        printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+        sys.exit(f"metvigil: {printable}")

@@ -1,0 +1,28 @@
+"""The ways in which the store says no."""
+
+from redis import exceptions
+
+
+class ConflictError(Exception):
+    """What a transaction expected of `key` has changed. Nothing was written."""
+
+    def __init__(self, key: str) -> None:
+        super().__init__(f"{key} was changed by someone else")
+        self.key = key
+
+
+class LimitError(Exception):
+    """A stated limit would be passed."""
+
+
+#: Errors that pass with time: the store is away, loading, full, failing over or contended.
+UNAVAILABLE = (exceptions.RedisError, exceptions.RedisClusterException, ConflictError)
+
+
+def explain(error: BaseException) -> str:
+    """A sentence on one of the `UNAVAILABLE` errors that gives away no address."""
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return "The store's memory is full."
+    if isinstance(error, ConflictError):
+        return "Other writers kept changing the same data."
+    return "The store is not available."

@@ -1,0 +1,71 @@
+"""The name of every key.
+
+A network's keys share the hash tag `{network}`, so Redis Cluster keeps them on one node and one script
+can change them together. Only the first braces of a key count, so those in a station's id do no harm.
+"""
+
+ROOT = "metvigil:"
+NETWORK_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+
+#: String: the number of the stored format.
+FORMAT = f"{ROOT}format"
+#: Set of network names.
+NETWORKS = f"{ROOT}networks"
+#: Sorted set of workers, by their last sign of life.
+WORKERS = f"{ROOT}workers"
+#: Expiring string: since when some replica has been taking observations.
+LISTENING = f"{ROOT}listening"
+
+
+class NetworkKeys:
+    """The keys of one network."""
+
+    def __init__(self, network: str) -> None:
+        self.prefix = prefix = f"{ROOT}{{{network}}}:"
+        #: Sorted set of station ids.
+        self.stations = f"{prefix}stations"
+        #: Hashes by station: what the operator said of it; its `Head`; its reading stage's snapshot;
+        #: the spans of time that its expired readings covered.
+        self.infos = f"{prefix}infos"
+        self.heads = f"{prefix}heads"
+        self.snapshots = f"{prefix}snapshots"
+        self.spans = f"{prefix}spans"
+        #: Hashes: every alarm by id, and the newest alarm of each subject.
+        self.alarms = f"{prefix}alarms"
+        self.subjects = f"{prefix}subjects"
+        #: Sorted sets of alarms in order of opening.
+        self.all_alarms = f"{prefix}all-alarms"
+        self.open_alarms = f"{prefix}open-alarms"
+        #: Stream of alarm events.
+        self.events = f"{prefix}events"
+        #: Stream of tasks for the worker, and a hash of how far it has come.
+        self.tasks = f"{prefix}tasks"
+        self.progress = f"{prefix}progress"
+        #: Expiring stream of stations whose charts someone is waiting for.
+        self.questions = f"{prefix}questions"
+        #: Hash of what could not be read or done, and why.
+        self.failures = f"{prefix}failures"
+
+    def readings(self, station: str) -> str:
+        """Sorted set of packed observations, by time."""
+        return f"{self.prefix}readings:{station}"
+
+    def journal(self, station: str) -> str:
+        """String: the packed observations since the station's snapshot, in order of arrival."""
+        return f"{self.prefix}journal:{station}"
+
+    def hours(self, station: str) -> str:
+        """Hash of blocks of hourly values."""
+        return f"{self.prefix}hours:{station}"
+
+    def station_alarms(self, station: str) -> str:
+        """Sorted set of the station's alarms in order of opening."""
+        return f"{self.prefix}alarms-of:{station}"
+
+    def stage(self, slot: int) -> str:
+        """Hash: the parts of a snapshot of the hour and day stages. Two slots take turns."""
+        return f"{self.prefix}stage:{slot}"
+
+    def answer(self, question: str) -> str:
+        """Expiring stream with the worker's answer to one question."""
+        return f"{self.prefix}answer:{question}"

@@ -1,0 +1,1 @@
+"""The slow work: the hour and day stages of each network."""
