@@ -14,7 +14,7 @@ _NEGLIGIBLE = 37.0  # e⁻³⁷ is lost when added to 1
 
 
 class BardTrack(NamedTuple):
-    """What the filter believed after each row. All but `probability` are of the likeliest abnormal segment."""
+    """The filter's belief after each row. All but `probability` are of the likeliest abnormal segment."""
 
     probability: NDArray[np.float64]  # [row]: of being in any abnormal segment
     start: NDArray[np.int64]  # [row]: a step, counted from 0 over the filter's whole life

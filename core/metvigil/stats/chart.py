@@ -1,5 +1,6 @@
 """What every chart has in common."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
@@ -44,9 +45,21 @@ def dump_record(record: np.void) -> State:
 
 def load_record(record: np.void, state: Mapping[str, NDArray[Any]]) -> None:
     """Undo `dump_record`, or change nothing if the state does not fit."""
-    names = record.dtype.names or ()
-    for name in names:
-        if name not in state or np.shape(state[name]) != np.shape(record[name]):
-            raise ValueError(f"the state comes from another kind of chart or other settings: see {name!r}")
-    for name in names:
+    own = dump_record(record)
+    check_fit(own, state)
+    for name in own:
         record[name] = state[name]
+
+
+def check_fit(own: Mapping[str, NDArray[Any]], state: Mapping[str, NDArray[Any]]) -> None:
+    """Refuse a state that lacks one of a chart's own arrays, or has it in another shape."""
+    for name, array in own.items():
+        if name not in state or np.shape(state[name]) != array.shape:
+            raise ValueError(f"the state comes from another kind of chart or other settings: see {name!r}")
+
+
+def is_missing(observation: float) -> bool:
+    """Whether a number is NaN. Infinity is refused, because no chart could go on from it."""
+    if math.isinf(observation):
+        raise ValueError("an observation must be finite, or NaN if it is missing")
+    return math.isnan(observation)
