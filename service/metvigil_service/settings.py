@@ -57,7 +57,7 @@ class Settings(_MonitorOptions):
         env_prefix="METVIGIL_", env_ignore_empty=True, extra="forbid", ser_json_inf_nan="constants"
     )
 
-    variables: dict[str, VariableOptions] = {}
+    variables: dict[str, VariableOptions] = Field(default_factory=dict)
 
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
@@ -80,15 +80,22 @@ class Settings(_MonitorOptions):
     event_retention_days: float = Field(90, gt=0, le=36525)
 
     max_body_bytes: ByteSize = Field(ByteSize(8 * 2**20), gt=0)
-    #: Observations in one request or message.
-    max_batch: int = Field(10_000, gt=0)
-    #: Variables of one station. The stored form numbers them in one byte.
-    max_variables: int = Field(64, gt=0, le=255)
     #: Stations of one network.
     max_stations: int = Field(20_000, gt=0)
     max_networks: int = Field(1_000, gt=0)
     #: A subscriber that takes nothing for this long is dropped.
     subscriber_timeout_seconds: float = Field(30, gt=0, le=86400)
+
+    #: An admin token for all networks. Setting it closes the service on loopback too.
+    admin_token: str | None = Field(None, repr=False)
+    #: Whether alarms may be delivered to loopback, private and link-local addresses.
+    allow_private_webhooks: bool = False
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    #: `auto` is text on a terminal and JSON elsewhere.
+    log_format: Literal["auto", "text", "json"] = "auto"
+    #: Whether each request is logged, which slows ingest.
+    access_log: bool = False
 
     @model_validator(mode="after")
     def _check_monitor(self) -> Self:

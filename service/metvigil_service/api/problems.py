@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
+from metvigil.formats.errors import InputError, TooLargeError
 from metvigil_service.store.errors import UNAVAILABLE, LimitError, explain
 
 MEDIA_TYPE = "application/problem+json"
@@ -34,7 +35,15 @@ class Problem(Exception):
 
 
 #: The errors that are no fault of the service's code.
-EXPECTED = (Problem, HTTPException, RequestValidationError, ClientDisconnect, LimitError, *UNAVAILABLE)
+EXPECTED = (
+    Problem,
+    HTTPException,
+    RequestValidationError,
+    ClientDisconnect,
+    InputError,
+    LimitError,
+    *UNAVAILABLE,
+)
 
 
 def as_problem(error: Exception) -> Problem:
@@ -42,14 +51,16 @@ def as_problem(error: Exception) -> Problem:
     if isinstance(error, Problem):
         return error
     if isinstance(error, HTTPException):
+        if isinstance(error.__cause__, Problem):  # FastAPI wraps whatever goes wrong as it reads a body
+            return error.__cause__
         return Problem(error.status_code, str(error.detail), error.headers)
     if isinstance(error, RequestValidationError):
         mistakes = [f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:10]]
         return Problem(422, "; ".join(mistakes).replace("Value error, ", ""))
     if isinstance(error, ClientDisconnect):
         return Problem(400, "The body was cut short.")
-    if isinstance(error, LimitError):
-        return Problem(422, str(error))
+    if isinstance(error, InputError | LimitError):
+        return Problem(413 if isinstance(error, TooLargeError) else 422, str(error))
     if isinstance(error, UNAVAILABLE):
         return Problem(503, f"{explain(error)} Send the request again.", {"Retry-After": "2"})
     return Problem(500, "The service failed. Its log has the cause.")

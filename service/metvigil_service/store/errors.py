@@ -1,6 +1,15 @@
 """The ways in which the store says no."""
 
+import asyncio
+import random
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
 from redis import exceptions
+
+Result = TypeVar("Result")
+
+_ATTEMPTS = 20
 
 
 class ConflictError(Exception):
@@ -26,3 +35,15 @@ def explain(error: BaseException) -> str:
     if isinstance(error, ConflictError):
         return "Other writers kept changing the same data."
     return "The store is not available."
+
+
+async def retrying(attempt: Callable[[], Awaitable[Result]], key: str | None = None) -> Result:
+    """Repeat `attempt` while it meets a conflict: on `key` if that is given, else on any key."""
+    for count in range(_ATTEMPTS - 1):
+        try:
+            return await attempt()
+        except ConflictError as conflict:
+            if key not in (None, conflict.key):
+                raise
+            await asyncio.sleep(random.uniform(0, 0.002 * count))
+    return await attempt()

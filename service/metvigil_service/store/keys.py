@@ -15,6 +15,14 @@ NETWORKS = f"{ROOT}networks"
 WORKERS = f"{ROOT}workers"
 #: Expiring string: since when some replica has been taking observations.
 LISTENING = f"{ROOT}listening"
+#: Hash of tokens by id, and a string that changes with each revocation or logout.
+TOKENS = f"{ROOT}{{:access}}:tokens"
+REVOCATIONS = f"{ROOT}{{:access}}:revocations"
+
+
+def session(digest: str) -> str:
+    """Expiring string: the digest of the token that a dashboard logged in with."""
+    return f"{ROOT}{{:access}}:session:{digest}"
 
 
 class NetworkKeys:
@@ -30,6 +38,8 @@ class NetworkKeys:
         self.heads = f"{prefix}heads"
         self.snapshots = f"{prefix}snapshots"
         self.spans = f"{prefix}spans"
+        #: Expiring string: a replica that keeps losing races asks the others to wait.
+        self.turn = f"{prefix}turn"
         #: Hashes: every alarm by id, and the newest alarm of each subject.
         self.alarms = f"{prefix}alarms"
         self.subjects = f"{prefix}subjects"
@@ -43,8 +53,15 @@ class NetworkKeys:
         self.progress = f"{prefix}progress"
         #: Expiring stream of stations whose charts someone is waiting for.
         self.questions = f"{prefix}questions"
-        #: Hash of what could not be read or done, and why.
+        #: Expiring hash of what could not be read or done, and why.
         self.failures = f"{prefix}failures"
+        #: Hashes by id.
+        self.silences = f"{prefix}silences"
+        self.subscriptions = f"{prefix}subscriptions"
+
+    def ledger(self, subscription: str) -> str:
+        """Hash: how far a subscription's deliveries have come, and the open alarms that it follows."""
+        return f"{self.prefix}ledger:{subscription}"
 
     def readings(self, station: str) -> str:
         """Sorted set of packed observations, by time."""

@@ -1,0 +1,135 @@
+"""Alarms: listed, fetched, and pushed as they change."""
+
+import asyncio
+import re
+from collections.abc import Awaitable, Callable
+from contextlib import aclosing, suppress
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Header, Query, Response, WebSocket, WebSocketDisconnect
+from starlette.types import Receive, Scope, Send
+
+from metvigil.monitor.signals import Cause
+from metvigil_service import metrics
+from metvigil_service.api import schemas
+from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, json_response, page
+from metvigil_service.api.problems import Problem
+from metvigil_service.service import Service
+from metvigil_service.store.alarms import Event, place_of
+from metvigil_service.store.store import Network
+from metvigil_service.tasks import race
+
+router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
+
+_EVENT_ID = r"^[0-9]{1,18}(-[0-9]{1,18})?$"
+
+After = Annotated[
+    str | None,
+    Query(pattern=_EVENT_ID, description="The last event seen; 0 for all. By default, only new events come."),
+]
+
+
+@router.get("", response_model=schemas.Page[schemas.Alarm])
+async def list_alarms(
+    network: CurrentNetwork,
+    state: Literal["open", "closed"] | None = None,
+    station: str | None = None,
+    cause: Cause | None = None,
+    limit: Limit = 100,
+    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{14}-[0-9a-f]+$")] = None,
+) -> Response:
+    """Alarms, the most recently opened first."""
+    alarms = await network.alarms.search(limit + 1, cursor, state, station, cause)
+    next_cursor = place_of(alarms[limit - 1]) if len(alarms) > limit else None
+    return page([alarm.public() for alarm in alarms[:limit]], next_cursor)
+
+
+class EventStream(Response):
+    """Server-sent events. Unlike a streaming response, it can tell that its reader has stalled."""
+
+    media_type = "text/event-stream"
+
+    def __init__(self, service: Service, network: Network, after: str, status_code: int = 200) -> None:
+        self.status_code, self.background = status_code, None
+        self.init_headers({"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
+        self._subscription = service, network, after
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def write(body: bytes) -> None:
+            await send({"type": "http.response.body", "body": body, "more_body": True})
+
+        async def deliver(events: list[Event]) -> None:
+            frames = (
+                b"id: %s\nevent: %s\ndata: %s\n\n" % (e.id.encode(), e.type.encode(), e.json) for e in events
+            )
+            await write(b"".join(frames) or b": keep-alive\n\n")
+
+        await send({"type": "http.response.start", "status": self.status_code, "headers": self.raw_headers})
+        await write(b": connected\n\n")
+        if await _push(*self._subscription, deliver, receive):
+            await send({"type": "http.response.body"})
+
+
+@router.get("/stream", response_class=EventStream)
+async def stream_alarms(
+    service: CurrentService,
+    network: CurrentNetwork,
+    after: After = None,
+    last_event_id: Annotated[str, Header(description="Takes precedence over `after`.")] = "",
+) -> Response:
+    """Server-sent events, each `{"id", "type", "timestamp", "data": alarm}`.
+
+    The WebSocket `/v1/alarms/ws` sends the same events.
+    """
+    if last_event_id and not re.fullmatch(_EVENT_ID, last_event_id):
+        raise Problem(422, "Last-Event-ID must be the id of an event.")
+    return EventStream(service, network, last_event_id or after or await network.alarms.last_event_id())
+
+
+@router.websocket("/ws")
+async def push_alarms(
+    socket: WebSocket, service: CurrentService, network: CurrentNetwork, after: After = None
+) -> None:
+    async def deliver(events: list[Event]) -> None:
+        for event in events:
+            await socket.send_text(event.json.decode())
+
+    after = after or await network.alarms.last_event_id()
+    await socket.accept()
+    with suppress(WebSocketDisconnect):
+        await _push(service, network, after, deliver, socket.receive)
+
+
+@router.get("/{id}", response_model=schemas.Alarm)
+async def get_alarm(network: CurrentNetwork, id: str) -> Response:
+    """One alarm, as it now stands."""
+    if (alarm := await network.alarms.get(id)) is None:
+        raise Problem(404, f"There is no alarm {id!r} in the network {network.name!r}.")
+    return json_response(alarm.public())
+
+
+async def _push(
+    service: Service,
+    network: Network,
+    after: str,
+    deliver: Callable[[list[Event]], Awaitable[None]],
+    receive: Receive,
+) -> bool:
+    """Deliver events until the subscriber leaves or the service stops. False if it stalled instead."""
+
+    async def forward() -> None:
+        async with aclosing(service.broadcasts.follow(network, after)) as batches:
+            async for events in batches:
+                async with asyncio.timeout(service.settings.subscriber_timeout_seconds):
+                    await deliver(events)
+
+    async def left() -> None:
+        while not (await receive())["type"].endswith("disconnect"):
+            pass
+
+    try:
+        await race(forward(), left(), service.stopping.wait())
+    except TimeoutError:
+        metrics.DROPPED_SUBSCRIBERS.inc()
+        return False
+    return True

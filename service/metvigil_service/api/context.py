@@ -1,0 +1,148 @@
+"""What routes draw from a request: the service, the network, a station, a page and the body."""
+
+import re
+import zlib
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Any
+from urllib.parse import unquote
+
+import orjson
+from fastapi import Depends, Path, Query, Request, Response
+from starlette.requests import HTTPConnection
+
+from metvigil.formats.observations import check_station
+from metvigil.monitor.batch import Batch
+from metvigil_service import metrics
+from metvigil_service.api.problems import Problem
+from metvigil_service.ingest.intake import Receipt
+from metvigil_service.service import Service
+from metvigil_service.store.keys import NETWORK_NAME
+from metvigil_service.store.store import Network
+
+_NETWORK_NAME = re.compile(NETWORK_NAME)
+
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most items to return.")]
+
+
+def service_of(connection: HTTPConnection) -> Service:
+    service: Service = connection.app.state.service
+    return service
+
+
+def network_name(connection: HTTPConnection) -> str:
+    """The network that access control chose for a device, or else that of `?network=`."""
+    name: str | None = connection.scope.get("state", {}).get("network")
+    if name is None:
+        name = (
+            connection.query_params.get("network", "default")
+            if connection.scope["query_string"]
+            else "default"
+        )
+    if not _NETWORK_NAME.fullmatch(name):
+        raise Problem(422, "A network's name is 1 to 64 letters, digits, dots, hyphens and underscores.")
+    return name
+
+
+async def _service(connection: HTTPConnection) -> Service:
+    return service_of(connection)
+
+
+async def _network(
+    connection: HTTPConnection,
+    network: Annotated[str, Query(pattern=NETWORK_NAME, description="The network's name.")] = "default",
+) -> Network:
+    return service_of(connection).store.network(network_name(connection))
+
+
+async def _station(
+    id: Annotated[str, Path(description="The station's id, percent-encoded.", examples=["EWR"])],
+    override: Annotated[
+        str | None, Query(alias="id", description="Replaces the path's id, for one such as `..`.")
+    ] = None,
+) -> str:
+    return check_station(unquote(id) if override is None else override)  # see `app._KeepStationIds`
+
+
+CurrentService = Annotated[Service, Depends(_service)]
+CurrentNetwork = Annotated[Network, Depends(_network)]
+StationId = Annotated[str, Depends(_station)]
+
+
+async def require_station(network: Network, station: str) -> None:
+    if not await network.stations.exists(station):
+        raise Problem(404, f"There is no station {station!r} in the network {network.name!r}.")
+
+
+def json_response(body: Any) -> Response:
+    return Response(orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), media_type="application/json")
+
+
+def page(items: Sequence[Any], next_cursor: str | None = None) -> Response:
+    return json_response({"items": items, "next": next_cursor})
+
+
+def parse_time(name: str, text: str | None, default: float) -> float:
+    """A query's time, in ISO 8601 with an offset or in epoch seconds."""
+    if text is None:
+        return default
+    if re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", text):
+        return float(text)
+    try:
+        # An offset's plus sign arrives as a space when the client did not escape it.
+        when = datetime.fromisoformat(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text).upper())
+        if when.tzinfo is not None:
+            return when.timestamp()
+    except ValueError:
+        pass
+    raise Problem(
+        422, f"{name} must be ISO 8601 with an offset, like 2013-02-12T08:00:00Z, or epoch seconds."
+    )
+
+
+async def read_body(request: Request) -> bytes:
+    """The body, inflated if it is gzip. `app._LimitBodies` bounds it as sent, and this as inflated."""
+    body = await request.body()
+    encoding = request.headers.get("content-encoding", "identity").lower()
+    if encoding == "identity":
+        return body
+    if encoding != "gzip":
+        raise Problem(415, "The only Content-Encoding that is understood is gzip.")
+    limit, inflated = service_of(request).settings.max_body_bytes, bytearray()
+    # A body may be several gzip members end to end. Each costs a copy of the rest, hence the bound.
+    for _ in range(100):
+        inflater = zlib.decompressobj(31)
+        try:
+            inflated += inflater.decompress(body, limit + 1 - len(inflated))
+        except zlib.error:
+            break
+        if len(inflated) > limit:
+            raise too_large(limit)
+        if not inflater.eof:
+            break
+        if not (body := inflater.unused_data):
+            return bytes(inflated)
+    raise Problem(400, "The body is not whole gzip, though Content-Encoding says so.")
+
+
+def too_large(limit: int) -> Problem:
+    return Problem(413, f"A body holds at most {limit:,} bytes (max_body_bytes).")
+
+
+async def ingest(connection: HTTPConnection, batch: Batch, rejected: int = 0) -> Receipt:
+    """Check and store a batch, whichever route it came by. `rejected` rows of its request are counted."""
+    allowed = connection.scope.get("state", {}).get("station")
+    if allowed is not None and (others := set(batch.stations) - {allowed}):
+        raise Problem(403, f"This token is for the station {allowed!r}, not {min(others)!r}.")
+    network = network_name(connection)
+    receipt = await service_of(connection).intake(network).take(batch)
+    if len(receipt.refused) == len(batch):
+        network = ""  # it may not exist, and names that cost nothing must not become labels
+    metrics.count_ingest(
+        network,
+        accepted=receipt.accepted,
+        duplicate=receipt.duplicate,
+        late=receipt.late,
+        rejected=rejected + len(receipt.refused),
+    )
+    return receipt

@@ -1,0 +1,187 @@
+"""The bodies of the routes, as the OpenAPI document describes them."""
+
+import unicodedata
+from typing import Annotated, Generic, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from metvigil.formats.observations import MAX_STATION_LENGTH
+from metvigil.monitor.signals import Cause, Severity
+from metvigil.monitor.times import zone
+
+Item = TypeVar("Item")
+
+Time = Annotated[str, Field(examples=["2013-02-12T08:00:00Z"], json_schema_extra={"format": "date-time"})]
+Flags = Annotated[
+    dict[str, Literal[1, 2, 3, 4, 9]],
+    Field(
+        description="1 good, 2 not evaluated, 3 suspect, 4 fail, 9 missing", examples=[{"air_temperature": 1}]
+    ),
+]
+Values = Annotated[dict[str, float | None], Field(examples=[{"air_temperature": 3.9, "wind_speed": None}])]
+Health = Literal["faulty", "silent", "suspect", "weather", "ok", "new"]
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="The `cursor` of the next page; null on the last.", examples=[None])
+
+
+class ProblemDetails(BaseModel):
+    """An error, in the form of RFC 9457."""
+
+    type: str = Field(examples=["about:blank"])
+    title: str = Field(examples=["Not Found"])
+    status: int = Field(examples=[404])
+    detail: str = Field(examples=["There is no station 'EWR' in the network 'default'."])
+
+
+class Observation(BaseModel):
+    station: str = Field(min_length=1, max_length=MAX_STATION_LENGTH, examples=["EWR"])
+    time: Time | float | None = Field(
+        None, description="ISO 8601 with an offset, or epoch seconds; by default now."
+    )
+    values: Values
+
+
+class Rejection(BaseModel):
+    index: int = Field(examples=[1])
+    reason: str = Field(examples=["station is missing"])
+
+
+class Result(BaseModel):
+    station: str = Field(examples=["EWR"])
+    time: Time
+    flags: Flags
+
+
+class Reply(BaseModel):
+    """Each observation is counted once: as accepted, duplicate, late or rejected."""
+
+    accepted: int = Field(examples=[1])
+    duplicate: int = Field(examples=[0])
+    late: int = Field(examples=[0])
+    rejected: list[Rejection]
+    results: list[Result] | None = Field(None, description="One for each observation that was not rejected.")
+
+
+class StoredObservation(Result):
+    values: Values
+    expected: Values = Field(description="The forecast that each reading was compared with.")
+
+
+class Hour(BaseModel):
+    time: Time = Field(description="The end of the hour.")
+    values: Values
+
+
+def _known_zone(name: str) -> str:
+    zone(name)
+    return name
+
+
+def _printable(name: str) -> str:
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError("it holds a control character")
+    return name
+
+
+class Description(BaseModel):
+    """What an operator may say of a station. A field that is left out stays as it is; null clears it."""
+
+    model_config = ConfigDict(allow_inf_nan=False, strict=True)
+
+    name: Annotated[str, Field(max_length=200), AfterValidator(_printable)] | None = Field(
+        None, examples=["Newark"]
+    )
+    latitude: float | None = Field(None, ge=-90, le=90, examples=[40.69])
+    longitude: float | None = Field(None, ge=-180, le=360, examples=[-74.17])
+    elevation: float | None = Field(None, ge=-500, le=9000, description="Metres.", examples=[5])
+    timezone: Annotated[str, Field(max_length=64), AfterValidator(_known_zone)] | None = Field(
+        None, description="A name, or an offset such as +02:00.", examples=["America/New_York"]
+    )
+
+
+class AlarmSummary(BaseModel):
+    id: str = Field(examples=["5f1c0e6b2a9d47c3e810"])
+    variable: str | None = Field(examples=["air_temperature"])
+    cause: Cause
+    kind: str = Field(examples=["offset"])
+    severity: Severity
+    acknowledged_at: Time | None
+
+
+class Station(Description):
+    id: str = Field(examples=["EWR"])
+    health: Health
+    variables: list[str] = Field(examples=[["air_temperature"]])
+    last_observation_at: Time | None
+    last_received_at: Time | None
+    alarms: list[AlarmSummary] = Field(description="The open ones.")
+
+
+class Evidence(BaseModel):
+    detector: str = Field(examples=["ewma_nplr"])
+    statistic: float = Field(examples=[4.2])
+    limit: float = Field(examples=[2.9])
+
+
+class Alarm(AlarmSummary):
+    network: str = Field(examples=["default"])
+    stations: list[str] = Field(examples=[["EWR"]])
+    state: Literal["open", "closed"]
+    started_at: Time = Field(description="The estimated onset.")
+    opened_at: Time = Field(description="The time of the newest observation that the decision used.")
+    closed_at: Time | None
+    message: str = Field(examples=["EWR has read 2.1 °C above its neighbours since 2 May, 14:00 UTC."])
+    evidence: list[Evidence]
+    resolution: Literal["cleared", "dismissed", "rebaselined", "removed"] | None
+    replayed: bool = Field(description="It comes from history, so it notifies no one.")
+
+
+class Chart(BaseModel):
+    chart: str = Field(examples=["ewma_nplr"])
+    stage: Literal["reading", "hour", "day"]
+    variable: str | None = Field(examples=["air_temperature"])
+    evaluated: bool
+    reason: str | None = Field(description="Why the chart is not evaluated.", examples=[None])
+    ready_in: float | None = Field(description="Seconds of further data that it needs.", examples=[None])
+    statistic: float | None = Field(examples=[0.4])
+    limit: float | None = Field(examples=[2.9])
+    signals_when: Literal["above", "below"]
+    recent: list[tuple[Time, float | None]]
+
+
+class Comparison(BaseModel):
+    neighbours: list[str] = Field(examples=[["JFK", "LGA"]])
+    expected: list[tuple[Time, float | None]]
+
+
+class Envelope(BaseModel):
+    day: str = Field(examples=["2013-02-12"])
+    curve: list[float | None]
+    median: list[float | None]
+    lower: list[float | None]
+    upper: list[float | None]
+
+
+class Charts(Page[Chart]):
+    units: dict[str, str] = Field(examples=[{"air_temperature": "°C"}])
+    comparisons: dict[str, Comparison]
+    envelopes: dict[str, Envelope]
+
+
+class NetworkName(BaseModel):
+    name: str = Field(examples=["default"])
+
+
+class Status(BaseModel):
+    network: str = Field(examples=["default"])
+    stations: int
+    open_alarms: int
+    backlog: int = Field(description="Observations that the hour stage has yet to see.")
+    workers: int
+    last_event_id: str = Field(examples=["1360656000000-0"])
+    failures: dict[str, str] = Field(
+        description="What was given up in the last week, and why.", examples=[{}]
+    )

@@ -1,0 +1,191 @@
+"""A replica's copy of the reading stage, kept in step with the store station by station."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.reading import Checked, ReadingStage
+from metvigil.monitor.state import UnreadableStateError
+from metvigil_service.store.heads import Head
+from metvigil_service.store.rows import pack_rows, unpack_rows
+from metvigil_service.store.store import Network
+from metvigil_service.store.transaction import Transaction
+
+# A journal is replaced by a snapshot at between one and two times this length. The exact length is
+# drawn with the generation, so stations that report together do not all take their snapshots together.
+_JOURNAL_BYTES = 10_000
+_LOADED_AT_ONCE = 250
+
+
+class States:
+    """`stage` holds each station of `heads` as it stood at that head.
+
+    Whoever changes a station in `stage` must then commit it or `drop` it.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._keys = network.keys
+        self.stage = ReadingStage(network.store.settings.monitor())
+        self.heads: dict[str, Head] = {}
+        self._versions: dict[str, bytes] = {}
+        #: Stations whose state no longer follows from their snapshot and journal.
+        self._rewritten: set[str] = set()
+
+    def drop(self, stations: Iterable[str]) -> None:
+        for station in stations:
+            self.stage.forget(station)
+            self.heads.pop(station, None)
+            self._versions.pop(station, None)
+            self._rewritten.discard(station)
+
+    async def refresh(self, stations: Sequence[str], versions: Sequence[bytes | None]) -> dict[str, str]:
+        """Bring stations up to their stored versions. Return those that cannot be used, with the reason."""
+        stale: dict[str, Head] = {}
+        unusable = {}
+        for station, version in zip(stations, versions, strict=True):
+            if version is None:
+                self.drop([station])
+            elif version != self._versions.get(station):
+                try:
+                    stale[station] = Head.from_bytes(version)
+                except UnreadableStateError as error:
+                    self.drop([station])
+                    unusable[station] = f"{error}; delete the station to start it again"
+                    await self._network.report_failure(f"station {station}", error)
+        names = list(stale)
+        for start in range(0, len(names), _LOADED_AT_ONCE):
+            await self._load({station: stale[station] for station in names[start : start + _LOADED_AT_ONCE]})
+        return unusable
+
+    async def train(self, station: str) -> None:
+        """Let a station learn from history that came in late."""
+        head = self.heads[station]
+        self.stage.retrain(station, (await self._network.readings.newest(station, head)).batch)
+        self.heads[station] = head._replace(learned=head.learned + head.unlearned, unlearned=0)
+        self._rewritten.add(station)
+
+    def rebaseline(self, transaction: Transaction, station: str, variable: str | None) -> None:
+        self.stage.rebaseline(station, variable)
+        head = self._snapshot(transaction, station, self.heads[station]._replace(unlearned=0))
+        transaction.add("HSET", self._keys.heads, station, self._advance(transaction, station, head))
+
+    def write(self, transaction: Transaction, checked: Checked, now: float) -> None:
+        """Add checked rows to their stations' readings and journals. The rows are in time order."""
+        batch = checked.batch
+        rows_of: dict[int, list[int]] = defaultdict(list)
+        for row, index in enumerate(batch.station.tolist()):
+            rows_of[index].append(row)
+        heads, codes = self._enrol(transaction, checked, rows_of)
+        packed, times = pack_rows(checked, codes), batch.time.tolist()
+        late_rows = (checked.late == batch.present).all(axis=1)
+        late_counts = np.bincount(batch.station[late_rows], minlength=len(batch.stations)).tolist()
+
+        versions: list[str | bytes] = []
+        for index, rows in rows_of.items():
+            station, head, late = batch.stations[index], heads[index], late_counts[index]
+            members = [part for row in rows for part in (times[row], packed[row])]
+            transaction.add_each("ZADD", self._keys.readings(station), members)
+            journal = b"".join(members[1::2])
+            advanced = Head(
+                head.generation,
+                head.length + len(journal),
+                zlib.crc32(journal, head.checksum),
+                max(head.newest, times[rows[-1]]),
+                now,
+                head.learned + len(rows) - late,
+                head.unlearned + late,
+                head.variables,
+            )
+            if (
+                station in self._rewritten
+                or advanced.length > _JOURNAL_BYTES + head.generation % _JOURNAL_BYTES
+            ):
+                advanced = self._snapshot(transaction, station, advanced)
+            else:
+                transaction.add("SETRANGE", self._keys.journal(station), head.length, journal)
+            versions += station, self._advance(transaction, station, advanced)
+        transaction.add_each("HSET", self._keys.heads, versions)
+
+    def _enrol(
+        self, transaction: Transaction, checked: Checked, indexes: Iterable[int]
+    ) -> tuple[dict[int, Head], NDArray[np.uint8]]:
+        """The stations' heads with any new variables, and each variable's place in each station's list."""
+        batch = checked.batch
+        heads = {}
+        codes = [[0] * len(batch.variables)] * len(batch.stations)
+        known: dict[tuple[str, ...], list[int]] = {}
+        for index in indexes:
+            station = batch.stations[index]
+            if (head := self.heads.get(station)) is None:
+                head = Head.new()
+                transaction.add("ZADD", self._keys.stations, 0, station)
+            if (watched := tuple(self.stage.variables(station))) != head.variables:
+                head = head._replace(variables=tuple(dict.fromkeys(head.variables + watched)))
+            if (names := head.variables) not in known:
+                known[names] = [names.index(name) if name in names else 0 for name in batch.variables]
+            heads[index], codes[index] = head, known[names]
+        return heads, np.array(codes, np.uint8)
+
+    def _snapshot(self, transaction: Transaction, station: str, head: Head) -> Head:
+        transaction.add("HSET", self._keys.snapshots, station, self.stage.dump(station))
+        transaction.add("DEL", self._keys.journal(station))
+        self._rewritten.discard(station)
+        return head._replace(generation=Head.new().generation, length=0, checksum=0)
+
+    def _advance(self, transaction: Transaction, station: str, head: Head) -> bytes:
+        """Move on to `head`, provided that the store still holds the version that it was made from."""
+        transaction.expect(self._keys.heads, station, self._versions.get(station))
+        self.heads[station], self._versions[station] = head, head.to_bytes()
+        return self._versions[station]
+
+    async def _load(self, heads: dict[str, Head]) -> None:
+        """Catch up from the end of each journal where that is enough, and from the snapshot elsewhere."""
+        reading = self._network.store.transaction()
+        starts: dict[str, Head | None] = {}
+        for station, head in heads.items():
+            held = self.heads.get(station)
+            follows = held and held.generation == head.generation and held.length < head.length
+            starts[station] = start = held if follows and station not in self._rewritten else None
+            reading.expect(self._keys.heads, station, head.to_bytes())
+            reading.add("GETRANGE", self._keys.journal(station), start.length if start else 0, -1)
+            if start is None:
+                reading.add("HGET", self._keys.snapshots, station)
+        replies = iter(await reading.read())
+
+        journals: dict[tuple[str, ...], dict[str, bytes]] = defaultdict(dict)
+        diverged, damaged = {}, {}
+        for station, head in heads.items():
+            start = starts[station]
+            journal = next(replies)[: head.length - (start.length if start else 0)]
+            try:
+                if start is None:
+                    self.drop([station])
+                    if snapshot := next(replies):
+                        self.stage.load(station, snapshot)
+                if zlib.crc32(journal, start.checksum if start else 0) != head.checksum:
+                    raise UnreadableStateError("the station's journal is damaged")
+                journals[head.variables][station] = journal
+            except UnreadableStateError as error:
+                self.drop([station])
+                if start:  # the store lost some writes and has taken others since
+                    diverged[station] = head
+                    continue
+                damaged[station] = error
+            self.heads[station], self._versions[station] = head, head.to_bytes()
+        for variables, packed in journals.items():
+            self.stage.update(unpack_rows(packed, variables).batch)
+        for station, reason in damaged.items():
+            await self._relearn(station, reason)
+        if diverged:
+            await self._load(diverged)
+
+    async def _relearn(self, station: str, reason: UnreadableStateError) -> None:
+        self._rewritten.add(station)
+        self.stage.update((await self._network.readings.newest(station, self.heads[station])).batch)
+        await self._network.report_failure(
+            f"state of {station}, which was learned anew from its readings", reason
+        )

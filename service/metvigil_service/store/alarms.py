@@ -1,0 +1,195 @@
+"""A network's alarms, and the log of their events."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import orjson
+
+from metvigil.monitor.alarms import Alarm, AlarmBook, Change, Resolution, subjects
+from metvigil.monitor.signals import Signal
+from metvigil.monitor.times import DAY, iso
+from metvigil_service.store.errors import retrying
+from metvigil_service.store.transaction import Transaction
+
+if TYPE_CHECKING:
+    from metvigil_service.store.store import Network
+
+_SCAN = 1000
+
+
+class Event(NamedTuple):
+    """A change to an alarm. `id` is its place in the log and `json` is what subscribers get."""
+
+    id: str
+    type: str
+    json: bytes
+
+
+def place_of(alarm: Alarm) -> str:
+    """The alarm's entry in an index. Entries sort by time of opening."""
+    return f"{_sortable(alarm.opened_at)}-{alarm.id}"
+
+
+class Alarms:
+    """Requests and the worker both change alarms, each guarded by the newest alarm of its subject."""
+
+    def __init__(self, network: "Network") -> None:
+        self._network = network
+        self._keys = network.keys
+        self._store = network.store
+
+    async def get(self, alarm_id: str) -> Alarm | None:
+        stored = await self._store.fields(self._keys.alarms, [alarm_id])
+        return Alarm.from_bytes(stored[alarm_id]) if stored else None
+
+    async def open(self) -> list[Alarm]:
+        return await self._at(await self._store.redis.zrange(self._keys.open_alarms, 0, -1))
+
+    async def count_open(self) -> int:
+        return await self._store.redis.zcard(self._keys.open_alarms)
+
+    async def search(
+        self, count: int, before: str | None, state: str | None, station: str | None, cause: str | None
+    ) -> list[Alarm]:
+        """Up to `count` alarms that fit, newest first, from the place `before` on."""
+        index = self._keys.open_alarms if state == "open" else self._keys.all_alarms
+        if station is not None:
+            index = self._keys.station_alarms(station)
+        found: list[Alarm] = []
+        start, step = f"({before}" if before else "+", count
+        while len(found) < count:
+            places: Any = await self._store.redis.zrevrangebylex(index, start, "-", 0, step)
+            found += [
+                alarm
+                for alarm in await self._at(places)
+                if state in (None, alarm.state)
+                and cause in (None, alarm.cause)
+                and station in (None, *alarm.stations)
+            ]
+            if len(places) < step:
+                break
+            start, step = f"({places[-1].decode()}", _SCAN
+        return found[:count]
+
+    async def signal(
+        self,
+        transaction: Transaction,
+        signals: Sequence[Signal],
+        now: float,
+        clock: Callable[[str], float] | None = None,
+    ) -> None:
+        """Commit `transaction` with what `signals` do to the alarms. With `clock`, quiet alarms close."""
+        touched = {subject for signal in signals for subject in subjects(signal)}
+        if clock:
+            touched |= {a.subject for a in await self.open() if a.quiet_at < max(map(clock, a.stations))}
+        await self._edit(
+            transaction,
+            touched,
+            lambda book: book.apply(signals, now) + (book.close_quiet(clock) if clock else []),
+        )
+
+    async def acknowledge(self, alarm_id: str) -> Alarm | None:
+        """Mark an open alarm as seen, and return the alarm as it now is."""
+        if (alarm := await self.get(alarm_id)) is None:
+            return None
+        now = time.time()
+        await self._edit(
+            self._store.transaction(), [alarm.subject], lambda book: book.acknowledge(alarm_id, now)
+        )
+        return await self.get(alarm_id)
+
+    async def resolve(
+        self, transaction: Transaction, alarms: Sequence[Alarm], resolution: Resolution
+    ) -> None:
+        """Commit `transaction`, and with it close those of `alarms` that are open."""
+        now = time.time()
+        await self._edit(
+            transaction,
+            [alarm.subject for alarm in alarms],
+            lambda book: [change for alarm in alarms for change in book.resolve(alarm.id, resolution, now)],
+            even_if_full=resolution == "removed",
+        )
+
+    async def events(self, after: str, count: int = 100, block_ms: int | None = None) -> list[Event]:
+        """The events that follow the id `after`, waiting up to `block_ms` for the first."""
+        entries = await self._store.read_stream(self._keys.events, after, count, block_ms)
+        return [_event(event_id, fields) for event_id, fields in entries]
+
+    async def last_event_id(self) -> str:
+        newest: Any = await self._store.redis.xrevrange(self._keys.events, count=1)
+        return str(newest[0][0].decode()) if newest else "0"
+
+    async def expire(self, closed_before: float) -> None:
+        """Remove old events, and the alarms that closed before this time."""
+        keys, transaction = self._keys, self._store.transaction()
+        oldest_event = time.time() - self._store.settings.event_retention_days * DAY
+        transaction.add("XTRIM", keys.events, "MINID", str(max(int(oldest_event * 1000), 0)))
+        places = await self._store.redis.zrangebylex(
+            keys.all_alarms, "-", f"({_sortable(closed_before)}", 0, _SCAN
+        )
+        expired = [
+            a for a in await self._at(places) if a.closed_at is not None and a.closed_at < closed_before
+        ]
+        newest = await self._store.fields(keys.subjects, [alarm.subject for alarm in expired])
+        for alarm in expired:
+            transaction.add("HDEL", keys.alarms, alarm.id)
+            for index in (keys.all_alarms, *map(keys.station_alarms, alarm.stations)):
+                transaction.add("ZREM", index, place_of(alarm))
+            if alarm.subject in newest and Alarm.from_bytes(newest[alarm.subject]).id == alarm.id:
+                transaction.expect(keys.subjects, alarm.subject, newest[alarm.subject])
+                transaction.add("HDEL", keys.subjects, alarm.subject)
+        await transaction.commit(even_if_full=True)
+
+    async def _at(self, places: Any) -> list[Alarm]:
+        ids = [place.decode().partition("-")[2] for place in places]
+        return list(map(Alarm.from_bytes, (await self._store.fields(self._keys.alarms, ids)).values()))
+
+    async def _edit(
+        self,
+        transaction: Transaction,
+        touched: Iterable[str],
+        edit: Callable[[AlarmBook], list[Change]],
+        *,
+        even_if_full: bool = False,
+    ) -> None:
+        """Commit `transaction` with an edit of some subjects. A race on those redoes the edit alone."""
+        names = list(touched)
+
+        async def attempt() -> None:
+            whole = transaction.copy()
+            stored = await self._store.fields(self._keys.subjects, names)
+            for subject in names:
+                whole.expect(self._keys.subjects, subject, stored.get(subject))
+            self._write(whole, edit(AlarmBook(self._network.name, map(Alarm.from_bytes, stored.values()))))
+            await whole.commit(even_if_full=even_if_full)
+
+        await retrying(attempt, self._keys.subjects)
+
+    def _write(self, transaction: Transaction, changes: Sequence[Change]) -> None:
+        keys = self._keys
+        for alarm in {change.alarm.id: change.alarm for change in changes}.values():
+            stored, place = alarm.to_bytes(), place_of(alarm)
+            transaction.add("HSET", keys.alarms, alarm.id, stored)
+            transaction.add("HSET", keys.subjects, alarm.subject, stored)
+            for index in (keys.all_alarms, *map(keys.station_alarms, alarm.stations)):
+                transaction.add("ZADD", index, 0, place)
+            if alarm.closed_at is None:
+                transaction.add("ZADD", keys.open_alarms, 0, place)
+            else:
+                transaction.add("ZREM", keys.open_alarms, place)
+        for alarm, event, when in changes:
+            if event:
+                data = orjson.dumps(alarm.public(), option=orjson.OPT_SERIALIZE_NUMPY)
+                transaction.add("XADD", keys.events, "*", "type", event, "timestamp", iso(when), "data", data)
+
+
+def _sortable(when: float) -> str:
+    # The shift keeps times before 1970 positive.
+    return f"{max(round(when * 1000) + 10**13, 0):014d}"
+
+
+def _event(event_id: str, fields: dict[bytes, bytes]) -> Event:
+    kind, timestamp = fields[b"type"].decode(), fields[b"timestamp"].decode()
+    body = {"id": event_id, "type": kind, "timestamp": timestamp, "data": orjson.Fragment(fields[b"data"])}
+    return Event(event_id, kind, orjson.dumps(body))

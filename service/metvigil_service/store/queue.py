@@ -1,0 +1,101 @@
+"""The worker's tasks. The stream is also the journal that follows the worker's snapshot."""
+
+import secrets
+import time
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import orjson
+
+from metvigil.monitor.reading import Checked
+from metvigil_service.store.transaction import Transaction
+
+if TYPE_CHECKING:
+    from metvigil_service.store.store import Network
+
+Command = Literal["describe", "forget", "rebaseline", "dismiss"]
+
+_QUESTION_SECONDS = 30
+
+
+class Task(NamedTuple):
+    """`kind` is `readings`, `tick` or a `Command`; `time` is the wall time at which it was queued."""
+
+    id: str
+    kind: str
+    time: float
+    observations: int
+    body: bytes
+
+
+def position(entry_id: str) -> tuple[int, int]:
+    """A stream id in a form that can be compared."""
+    milliseconds, _, sequence = entry_id.partition("-")
+    return int(milliseconds), int(sequence or 0)
+
+
+class Queue:
+    """Tasks join a transaction, so each is queued exactly when what it tells of is stored."""
+
+    def __init__(self, network: "Network") -> None:
+        self._store = network.store
+        self._keys = network.keys
+
+    def add_readings(self, transaction: Transaction, checked: Checked, received: float) -> None:
+        self._add(transaction, "readings", received, len(checked.batch), checked.to_bytes())
+        transaction.add("HINCRBY", self._keys.progress, "backlog", len(checked.batch))
+
+    def add_command(
+        self, transaction: Transaction, command: Command, station: str, detail: Any = None
+    ) -> None:
+        self._add(transaction, command, time.time(), 0, orjson.dumps([station, detail]))
+
+    def add_tick(self, transaction: Transaction, listening_since: float) -> None:
+        """Queue the wall clock, so that it is read after all that came before it, and again in a replay."""
+        self._add(transaction, "tick", time.time(), 0, orjson.dumps(listening_since))
+
+    async def read(self, after: str, count: int, block_ms: int | None = None) -> list[Task]:
+        return [
+            Task(task_id, task[b"kind"].decode(), float(task[b"time"]), int(task[b"count"]), task[b"body"])
+            for task_id, task in await self._store.read_stream(self._keys.tasks, after, count, block_ms)
+        ]
+
+    async def backlog(self) -> int:
+        """How many observations the worker has yet to see."""
+        return int(await self._store.redis.hget(self._keys.progress, "backlog") or 0)
+
+    async def lag(self) -> float:
+        """For how many seconds the oldest task has been waiting."""
+        done = (await self._store.fields(self._keys.progress, ["done"])).get("done", b"0")
+        waiting = await self.read(done.decode(), 1)
+        return max(time.time() - waiting[0].time, 0.0) if waiting else 0.0
+
+    async def ask(self, station: str, seconds: float) -> Any:
+        """Ask the worker for its view of a station; None if no answer comes in time."""
+        question, asking = secrets.token_hex(8), self._store.transaction()
+        asking.add("XADD", self._keys.questions, "MAXLEN", 1000, "*", "id", question, "station", station)
+        asking.add("EXPIRE", self._keys.questions, _QUESTION_SECONDS)
+        await asking.commit(even_if_full=True)
+        for _, answer in await self._store.read_stream(
+            self._keys.answer(question), "0", 1, int(seconds * 1000)
+        ):
+            await self._store.redis.delete(self._keys.answer(question))
+            return orjson.loads(answer[b"view"])
+        return None
+
+    async def questions(self) -> list[tuple[str, str]]:
+        """Wait a while for questions, and take them: (question, station)."""
+        entries = await self._store.read_stream(self._keys.questions, "0", 100, 2000)
+        if entries:
+            await self._store.redis.xdel(self._keys.questions, *(entry_id for entry_id, _ in entries))
+        return [(fields[b"id"].decode(), fields[b"station"].decode()) for _, fields in entries]
+
+    async def answer(self, question: str, view: Any) -> None:
+        key, answering = self._keys.answer(question), self._store.transaction()
+        answering.add("XADD", key, "*", "view", orjson.dumps(view, option=orjson.OPT_SERIALIZE_NUMPY))
+        answering.add("EXPIRE", key, _QUESTION_SECONDS)
+        await answering.commit(even_if_full=True)
+
+    def _add(self, transaction: Transaction, kind: str, when: float, count: int, body: bytes) -> None:
+        # Whole seconds: the worker takes the readings of one second together.
+        fields = "kind", kind, "time", int(when), "count", count, "body", body
+        transaction.add("XADD", self._keys.tasks, "*", *fields)

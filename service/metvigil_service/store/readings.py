@@ -1,0 +1,137 @@
+"""Stored observations, and a memory of those that have expired."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.state import UnreadableStateError, pack, unpack
+from metvigil.monitor.times import DAY, MINUTE
+from metvigil_service.store.heads import TRAINING_ROWS, Head
+from metvigil_service.store.rows import Rows, merge_instants, unpack_rows
+
+if TYPE_CHECKING:
+    from metvigil_service.store.store import Network
+
+#: For each variable, rows of (first, last) time between which its expired readings came without a gap.
+Spans = dict[str, NDArray[np.float64]]
+
+_GAP = 90 * MINUTE
+_MOST_SPANS = 64
+_MOST_EXPIRED_AT_ONCE = 20_000
+
+
+class Seen(NamedTuple):
+    """What a station has sent before: the rows that are kept, and the spans of those that are not."""
+
+    rows: Rows
+    spans: Spans
+
+
+class Readings:
+    """Reads and expires a network's observations. Ingest writes them."""
+
+    def __init__(self, network: "Network") -> None:
+        self._network = network
+        self._keys = network.keys
+        self._retention = network.store.settings.reading_retention_days * DAY
+
+    async def page(
+        self, station: str, head: Head, start: float, end: float, count: int, *, backwards: bool = False
+    ) -> Rows:
+        """The first (or last) `count` observations from `start` to `end` inclusive, oldest first."""
+        start = max(start, head.newest - self._retention)
+        key, redis = self._keys.readings(station), self._network.store.redis
+        wanted = count + 1
+        while True:
+            bounds = (end, start) if backwards else (start, end)
+            members = await redis.execute_command(
+                "ZREVRANGEBYSCORE" if backwards else "ZRANGEBYSCORE", key, *bounds, "LIMIT", 0, wanted
+            )
+            # Read the head again: a commit since it was read may have added a variable.
+            variables = (await self._network.stations.head(station) or head).variables
+            rows = merge_instants(unpack_rows({station: b"".join(members)}, variables))
+            # One instant may be several members, so the last one read is whole only if another follows.
+            if len(members) < wanted or len(rows.batch) > count:
+                part = slice(-count, None) if backwards else slice(count)
+                return Rows(rows.batch.take(part), rows.flags[part], rows.expected[part])
+            wanted *= 2
+
+    async def newest(self, station: str, head: Head) -> Rows:
+        """The observations to learn a station's baselines from."""
+        members = await self._network.store.redis.zrange(self._keys.readings(station), -TRAINING_ROWS, -1)
+        return merge_instants(unpack_rows({station: b"".join(members)}, head.variables))
+
+    async def seen(
+        self, periods: Mapping[str, tuple[float, float]], heads: Mapping[str, Head]
+    ) -> dict[str, Seen]:
+        """What each station has sent within its period, as of its head."""
+        reading = self._network.store.transaction()
+        for station, period in periods.items():
+            reading.expect(self._keys.heads, station, heads[station].to_bytes())
+            reading.add("ZRANGEBYSCORE", self._keys.readings(station), *period)
+            reading.add("HGET", self._keys.spans, station)
+        replies = await reading.read()
+        return {
+            station: Seen(
+                merge_instants(unpack_rows({station: b"".join(members)}, heads[station].variables)),
+                _unpack_spans(spans),
+            )
+            for station, members, spans in zip(periods, replies[::2], replies[1::2], strict=True)
+        }
+
+    async def expire(self, stations: Sequence[str]) -> None:
+        """Remove the observations past retention, once a day's worth has gathered. For the worker alone."""
+        heads = await self._network.stations.heads(stations)
+        reading = self._network.store.transaction()
+        for station, head in heads.items():
+            rank = -TRAINING_ROWS if head.wants_training else -1
+            reading.add("ZRANGE", self._keys.readings(station), 0, 0, "WITHSCORES")
+            reading.add("ZRANGE", self._keys.readings(station), rank, rank, "WITHSCORES")
+        replies = await reading.read()
+        for (station, head), oldest, kept in zip(heads.items(), replies[::2], replies[1::2], strict=True):
+            if oldest and kept:
+                cutoff = min(head.newest - self._retention, float(kept[1]))
+                if float(oldest[1]) < cutoff - DAY:
+                    try:
+                        await self._expire(station, cutoff)
+                    except UnreadableStateError as error:
+                        await self._network.report_failure(f"readings of {station}", error)
+
+    async def _expire(self, station: str, cutoff: float) -> None:
+        key, store = self._keys.readings(station), self._network.store
+        while True:
+            reading = store.transaction()
+            reading.add("ZRANGEBYSCORE", key, "-inf", f"({cutoff}", "LIMIT", 0, _MOST_EXPIRED_AT_ONCE)
+            reading.add("HGET", self._keys.spans, station)
+            reading.add("HGET", self._keys.heads, station)
+            members, stored, head = await reading.read()
+            if not members:
+                return
+            batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch
+            spans = _unpack_spans(stored)
+            for column in np.flatnonzero(batch.present.any(axis=0)):
+                name = batch.variables[column]
+                spans[name] = _widen(spans.get(name, np.empty((0, 2))), batch.time[batch.present[:, column]])
+            writing = store.transaction()
+            writing.add("HSET", self._keys.spans, station, pack(None, spans))
+            writing.add("ZREMRANGEBYSCORE", key, float(batch.time[0]), float(batch.time[-1]))
+            await writing.commit(even_if_full=True)
+            if len(members) < _MOST_EXPIRED_AT_ONCE:
+                return
+
+
+def _unpack_spans(stored: bytes | None) -> Spans:
+    return unpack(stored)[1] if stored else {}
+
+
+def _widen(spans: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The spans that also cover `times`. Where that would be too many, the shortest gaps are closed."""
+    parts = np.concatenate([spans, np.column_stack([times, times])])
+    parts = parts[parts[:, 0].argsort()]
+    firsts, lasts = parts[:, 0], np.maximum.accumulate(parts[:, 1])
+    gaps = firsts[1:] - lasts[:-1]
+    breaks = np.flatnonzero(gaps > _GAP)
+    breaks = np.sort(breaks[gaps[breaks].argsort()[1 - _MOST_SPANS :]])
+    return np.column_stack([firsts[np.append(0, breaks + 1)], lasts[np.append(breaks, -1)]])

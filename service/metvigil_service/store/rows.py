@@ -1,0 +1,85 @@
+"""The stored form of an observation: its time, a count, and that many readings."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.batch import Batch
+from metvigil.monitor.reading import Checked
+from metvigil.monitor.state import UnreadableStateError
+
+_START = np.dtype([("time", "<f8"), ("count", "u1")])
+#: `variable` is a place in the station's list of variables, which only grows.
+_READING = np.dtype([("variable", "u1"), ("flag", "u1"), ("value", "<f8"), ("expected", "<f4")])
+
+
+class Rows(NamedTuple):
+    """Stored observations, with what the reading stage said of each reading."""
+
+    batch: Batch
+    flags: NDArray[np.uint8]
+    expected: NDArray[np.float32]
+
+
+def pack_rows(checked: Checked, codes: NDArray[np.uint8]) -> list[bytes]:
+    """Pack each row. `codes[station, column]` is that variable's place in that station's list."""
+    batch = checked.batch
+    starts = np.empty(len(batch), _START)
+    starts["time"], starts["count"] = batch.time, batch.present.sum(axis=1)
+    readings = np.empty(int(starts["count"].sum()), _READING)
+    readings["variable"] = codes[batch.station][batch.present]
+    readings["flag"] = checked.flags[batch.present]
+    readings["value"] = batch.values[batch.present]
+    readings["expected"] = checked.expected[batch.present]
+    heads, body, size = starts.tobytes(), readings.tobytes(), _START.itemsize
+    ends = (starts["count"].cumsum(dtype=np.int64) * _READING.itemsize).tolist()
+    return [
+        heads[row * size : (row + 1) * size] + body[start:end]
+        for row, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
+    ]
+
+
+def unpack_rows(packed: Mapping[str, bytes], variables: Sequence[str]) -> Rows:
+    """Unpack each station's rows, laid end to end. The stations have the same list of variables."""
+    blob = b"".join(packed.values())
+    offsets, offset = [], 0
+    try:
+        while offset < len(blob):
+            offsets.append(offset)
+            offset += _START.itemsize + blob[offset + _START.itemsize - 1] * _READING.itemsize
+        data, places = np.frombuffer(blob, np.uint8), np.array(offsets, np.intp)
+        in_start = np.zeros(len(data), np.bool_)
+        in_start[places[:, None] + np.arange(_START.itemsize)] = True
+        starts, readings = data[in_start].view(_START), data[~in_start].view(_READING)
+
+        shape = len(starts), len(variables)
+        cells = np.arange(len(starts)).repeat(starts["count"]), readings["variable"]
+        values, expected = np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
+        flags = np.zeros(shape, np.uint8)
+        values[cells], expected[cells], flags[cells] = (
+            readings["value"],
+            readings["expected"],
+            readings["flag"],
+        )
+    except (IndexError, ValueError) as error:
+        raise UnreadableStateError(f"stored readings cannot be read: {error}") from error
+    ends = np.cumsum([len(rows) for rows in packed.values()])
+    station = np.searchsorted(ends, places, side="right").astype(np.int32)
+    batch = Batch(list(packed), list(variables), station, starts["time"].copy(), values, flags > 0)
+    return Rows(batch, flags, expected)
+
+
+def merge_instants(rows: Rows) -> Rows:
+    """Make one row of a station's rows that share a time, as when its readings came separately."""
+    batch = rows.batch
+    times, place = np.unique(batch.time, return_inverse=True)
+    row, column = np.nonzero(batch.present)
+    shape = len(times), len(batch.variables)
+    values, expected = np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
+    flags = np.zeros(shape, np.uint8)
+    for merged, table in ((values, batch.values), (expected, rows.expected), (flags, rows.flags)):
+        merged[place[row], column] = table[row, column]
+    station = np.zeros(len(times), np.int32)
+    return Rows(Batch(batch.stations, batch.variables, station, times, values, flags > 0), flags, expected)

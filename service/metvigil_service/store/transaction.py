@@ -1,0 +1,95 @@
+"""Commands that run as one, provided that nothing they depend on has changed."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import msgpack
+from redis.asyncio import Redis
+from redis.exceptions import NoScriptError
+
+from metvigil_service.store.errors import ConflictError
+
+_BODY = """
+local expectations, commands = unpack(cmsgpack.unpack(ARGV[1]))
+for _, expected in ipairs(expectations) do
+    if (redis.call('HGET', KEYS[expected[1]], expected[2]) or '') ~= expected[3] then
+        return expected[1]
+    end
+end
+local replies = {}
+for index, command in ipairs(commands) do
+    command[2] = KEYS[command[2]]
+    replies[index] = redis.call(unpack(command))
+end
+return replies
+"""
+# Lua passes at most 8,000 values to a call. The number is even, so pairs stay together.
+_MOST_ARGUMENTS = 4000
+
+
+class Script:
+    """A Lua script. Its first line makes a full store refuse it before it starts, never half-way."""
+
+    def __init__(self, body: str, *, even_if_full: bool = False) -> None:
+        self._text = ("#!lua flags=allow-oom" if even_if_full else "#!lua") + body
+        self._digest = hashlib.sha1(self._text.encode(), usedforsecurity=False).hexdigest()
+
+    async def run(self, redis: Redis, keys: Sequence[str], *arguments: Any) -> Any:
+        try:
+            return await redis.evalsha(self._digest, len(keys), *keys, *arguments)
+        except NoScriptError:
+            return await redis.eval(self._text, len(keys), *keys, *arguments)
+
+
+_SCRIPTS = {full: Script(_BODY, even_if_full=full) for full in (False, True)}
+
+
+class Transaction:
+    """Expectations and commands on the keys of one hash tag, sent as one script."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._keys: dict[str, int] = {}
+        self._expectations: list[tuple[int, str, bytes]] = []
+        self._commands: list[tuple[Any, ...]] = []
+
+    def expect(self, key: str, field: str, value: bytes | None) -> None:
+        """Run nothing unless this field of a hash holds `value`, or is absent for None."""
+        self._expectations.append((self._number(key), field, value or b""))
+
+    def add(self, command: str, key: str, *arguments: Any) -> None:
+        self._commands.append((command, self._number(key), *arguments))
+
+    def add_each(self, command: str, key: str, arguments: Sequence[Any]) -> None:
+        """Add a command that takes any number of values or pairs, in as many parts as that needs."""
+        for start in range(0, len(arguments), _MOST_ARGUMENTS):
+            self._commands.append((command, self._number(key), *arguments[start : start + _MOST_ARGUMENTS]))
+
+    def copy(self) -> "Transaction":
+        twin = Transaction(self._redis)
+        twin._keys = self._keys.copy()
+        twin._expectations = self._expectations.copy()
+        twin._commands = self._commands.copy()
+        return twin
+
+    async def commit(self, *, even_if_full: bool = False) -> list[Any]:
+        """Run the commands and return their replies, or raise `ConflictError` and run none.
+
+        `even_if_full` is for commands that only read or free memory.
+        """
+        if not self._keys:
+            return []
+        keys = list(self._keys)
+        plan = msgpack.packb((self._expectations, self._commands), use_bin_type=False)
+        replies: list[Any] | int = await _SCRIPTS[even_if_full].run(self._redis, keys, plan)
+        if isinstance(replies, int):
+            raise ConflictError(keys[replies - 1])
+        return replies
+
+    async def read(self) -> list[Any]:
+        """Commit commands that only read, which gives them one consistent view."""
+        return await self.commit(even_if_full=True)
+
+    def _number(self, key: str) -> int:
+        return self._keys.setdefault(key, len(self._keys) + 1)
