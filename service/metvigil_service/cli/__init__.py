@@ -10,13 +10,15 @@ from typing import Annotated
 
 import typer
 
-from metvigil_service.cli import serve, worker
+from metvigil_service.cli import import_, read, serve, worker
 from metvigil_service.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.command()(serve.serve)
 app.command()(worker.worker)
+app.command()(read.read)
+app.command("import")(import_.import_)
 
 
 def _show_version(wanted: bool) -> None:

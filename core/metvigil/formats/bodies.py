@@ -1,0 +1,86 @@
+"""Request bodies: JSON, NDJSON, and tables as the file reader takes them."""
+
+import re
+from typing import Any
+
+from metvigil.formats.errors import InputError, TooLargeError
+from metvigil.formats.files import UNSTATED_ZONE
+from metvigil.formats.observations import (
+    MAX_BATCH_LENGTH,
+    Parsed,
+    load_json,
+    parse_observations,
+    screen,
+)
+from metvigil.formats.options import FileOptions
+from metvigil.formats.sheets import open_sheets
+from metvigil.formats.text import Source
+from metvigil.formats.units import RUNNING_TOTAL
+
+_TABLES = frozenset(("text/csv", "application/csv", "text/tab-separated-values"))
+_LINES = frozenset(
+    ("application/x-ndjson", "application/ndjson", "application/jsonl", "application/x-jsonlines")
+)
+_OPTION = re.compile(r"--(station|timezone|date-order|column) ?")
+_TOO_LONG = (
+    f"a batch holds at most {MAX_BATCH_LENGTH:,} observations; `metvigil import` sends files of any size"
+)
+
+
+def is_table(content_type: str) -> bool:
+    """Whether a body of this type goes through the file reader, which is slow work."""
+    return _media_type(content_type) in _TABLES | _LINES
+
+
+def parse_body(body: bytes, content_type: str, now: float, options: FileOptions) -> Parsed:
+    """Read a body by its type. In a table, a row's index counts the rows under the header."""
+    if not is_table(content_type):
+        return parse_observations(body, now)
+    if _media_type(content_type) in _LINES and b'"values"' in body:
+        return screen(_json_lines(body), now)
+    try:
+        return _parse_table(body, now, options)
+    except InputError as error:
+        raise type(error)(_as_parameters(str(error))) from None
+
+
+def _json_lines(body: bytes) -> list[Any]:
+    rows: list[Any] = []
+    for line in re.finditer(rb"\S.*", body):
+        if len(rows) == MAX_BATCH_LENGTH:
+            raise TooLargeError(_TOO_LONG)
+        try:
+            rows.append(load_json(line[0]))
+        except InputError as error:
+            rows.append(error)
+    return rows
+
+
+def _parse_table(body: bytes, now: float, options: FileOptions) -> Parsed:
+    """A reply has no place for notes, so whatever a command would note is refused here."""
+    sheet, *others = open_sheets(Source.of_bytes("", body), options)
+    if others or RUNNING_TOTAL in sheet.variables:
+        raise InputError("running totals of rain, and workbooks of several sheets, need `metvigil import`")
+    if sheet.layout.local and sheet.layout.zone is None:
+        raise InputError(UNSTATED_ZONE)
+    if sheet.layout.doubts:
+        raise InputError("; ".join(sheet.layout.doubts))
+    rows: list[tuple[int, Any]] = []
+    for batch, lines, unreadable in sheet.read():
+        rows += zip(lines.tolist(), (observation._asdict() for observation in batch), strict=True)
+        rows += [
+            (line, InputError(_as_parameters(f"{sheet.table.counts} {line}: {why}")))
+            for line, why in unreadable
+        ]
+        if len(rows) > MAX_BATCH_LENGTH:
+            raise TooLargeError(_TOO_LONG)
+    return screen([row for _, row in sorted(rows, key=lambda row: row[0])], now)
+
+
+def _media_type(content_type: str) -> str:
+    return content_type.partition(";")[0].strip().lower()
+
+
+def _as_parameters(message: str) -> str:
+    """Name query parameters where a message names a command's options."""
+    return _OPTION.sub(lambda option: f"?{option[1].replace('-', '_')}=", message)

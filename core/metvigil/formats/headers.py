@@ -1,0 +1,88 @@
+"""Find the header among a table's first rows."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from metvigil.formats.names import meaning, role
+from metvigil.formats.numbers import is_missing, split_number
+from metvigil.formats.stamps import split_stamp
+from metvigil.formats.table import Row
+
+#: How many rows are searched.
+HEAD_ROWS = 300
+#: A header is followed by at most this many rows of units and the like.
+_ROWS_BELOW = 5
+_YEAR = re.compile(r"\s*(?:19|20)\d\d\s*")
+
+
+class Header(NamedTuple):
+    """Where a table starts. Rows are counted within the head."""
+
+    #: How many names are understood, and whether there are as many names as cells.
+    score: tuple[int, bool]
+    row: int
+    first_data: int
+
+
+def find_header(rows: Sequence[list[str]]) -> Header | None:
+    """The row that best names the rows of data below it. `row` is -1 if the data has no header."""
+    data = [_is_data(cells) for cells in rows]
+    best = None
+    for index, cells in enumerate(rows):
+        below = data[index + 1 : index + 2 + _ROWS_BELOW]
+        if data[index] or not any(below) or len(cells) < 2:
+            continue
+        first_data = index + 1 + below.index(True)
+        understood = sum(bool(role(cell) or meaning(cell.strip())) for cell in cells[:200])
+        fits = len(cells) == len(rows[first_data]) and 2 * sum(bool(cell.strip()) for cell in cells) >= len(
+            cells
+        )
+        header = Header((understood, fits), index, first_data)
+        if (understood or fits) and (best is None or header.score > best.score):
+            best = header
+    if best is None:
+        return Header((0, False), -1, data.index(True)) if any(data) else None
+    # Rows of data too broken to be known as such must still be reported, not taken for units.
+    broken = (index for index in range(best.row + 1, best.first_data) if _has_figures(rows[index]))
+    return best._replace(first_data=next(broken, best.first_data))
+
+
+def name_columns(rows: Sequence[Row], header: Header) -> tuple[list[str], list[list[str]]]:
+    """Each column's name, and its cells in the rows of units."""
+    width = len(rows[header.first_data][1])
+    if header.row < 0:
+        return [str(number + 1) for number in range(width)], [[] for _ in range(width)]
+    names = [" ".join(cell.split()) for cell in rows[header.row][1]]
+    names[0] = names[0].lstrip("# ") or names[0]
+    line, above = rows[header.row - 1]
+    if line == rows[header.row][0] - 1 and _is_upper_half(above, names):
+        names = [
+            f"{upper.strip()} {name}".strip()
+            for upper, name in zip(_padded(above, names), names, strict=True)
+        ]
+    below = [_padded(cells, names) for _, cells in rows[header.row + 1 : header.first_data]]
+    return names, [[cells[index].strip() for cells in below] for index in range(len(names))]
+
+
+def _is_data(cells: Sequence[str]) -> bool:
+    """Whether a row has a time and a reading."""
+    cells = cells[:200]
+    times = sum(bool(_YEAR.fullmatch(cell) or split_stamp(cell)) for cell in cells)
+    others = sum(bool(split_number(cell) or split_stamp(cell) or is_missing(cell)) for cell in cells)
+    # A title such as "Exported,2024-05-01" has a time too, but no figure beside it.
+    return times > 0 and others > 1 and not cells[0].rstrip().endswith(":") and cells[0] != "TOA5"
+
+
+def _has_figures(cells: Sequence[str]) -> bool:
+    return any((parts := split_number(cell)) and not parts[1] and parts[0] != "1" for cell in cells)
+
+
+def _is_upper_half(above: list[str], names: list[str]) -> bool:
+    """Whether a row holds the first words of headers that take two rows."""
+    filled = sum(bool(cell.strip()) for cell in above)
+    return not above[0].strip() and filled >= 2 and len(names) // 2 <= len(above) <= len(names)
+
+
+def _padded(cells: list[str], names: list[str]) -> list[str]:
+    return cells + [""] * (len(names) - len(cells))

@@ -1,0 +1,77 @@
+"""A column of readings: its variable and unit, and how its cells are read."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from metvigil.formats.columns import Column
+from metvigil.formats.errors import InputError, quoted
+from metvigil.formats.numbers import is_missing, split_number, to_number
+from metvigil.formats.units import UNITS, Unit, find_unit, plausible
+
+#: No variable has these values, so they are missing wherever they stand.
+_SENTINELS = frozenset(
+    (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -6999, -7999, -32768)
+)
+#: These are missing where weather cannot give them: 999 is a normal pressure.
+_DOUBTFUL = frozenset(
+    (-99, -99.9, -99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 6999, 7999, 32767)
+)
+
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa: SIM905
+_NO_DIRECTION = dict.fromkeys(("calm", "calma", "var", "vrb", "variable"), math.nan)
+#: Words that stand for readings, in the variable's own unit.
+_WORDS: dict[str, dict[str, float]] = {
+    "wind_direction": {point: 22.5 * index for index, point in enumerate(_POINTS)}
+    | {"north": 0, "east": 90, "south": 180, "west": 270}
+    | _NO_DIRECTION,
+    "wind_speed": {"calm": 0, "calma": 0},
+    "precipitation": {"t": 0, "tr": 0, "trace": 0, "ip": 0},
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one column holds."""
+
+    column: Column
+    variable: str
+    unit: Unit
+    #: Set where the column, not the row, says which station it is.
+    station: str | None = None
+    #: Whether it has the variable's own name. Its odd numbers are then readings, for the monitor to flag.
+    exact: bool = False
+
+    def parse(
+        self, cell: str, decimal: str | None, interval: float, codes: Mapping[float, float | None]
+    ) -> float:
+        """A cell's reading in the variable's own unit, or NaN if it is missing."""
+        if is_missing(cell):
+            return math.nan
+        parts = split_number(cell)
+        if parts is None or (parts[1] and find_unit(parts[1], self.variable) != self.unit):
+            try:
+                return _WORDS[self.variable][cell.strip().lower()]
+            except KeyError:
+                raise InputError(f"{quoted(cell.strip())} is not a number") from None
+        number = to_number(parts[0], decimal)
+        coded = codes.get(number, number)
+        if coded is None or number in _SENTINELS:
+            return math.nan
+        value = self.unit.convert(coded, interval)
+        if (
+            number in _DOUBTFUL
+            and not self.exact
+            and self.variable in UNITS
+            and not plausible(self.variable, value)
+        ):
+            return math.nan
+        return value
+
+    def is_text(self) -> bool:
+        """Whether most of the column is text that stands for no reading."""
+        known = _WORDS.get(self.variable, {})
+        examples = self.column.examples
+        return 2 * sum(not split_number(cell) and cell.lower() not in known for cell in examples) > len(
+            examples
+        )

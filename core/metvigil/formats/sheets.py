@@ -1,0 +1,184 @@
+"""Read one table whose layout is known into batches, in the order of its rows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.formats.clocks import Clock
+from metvigil.formats.delimited import open_delimited
+from metvigil.formats.errors import InputError, quoted
+from metvigil.formats.export import unescape
+from metvigil.formats.layout import find_layout
+from metvigil.formats.numbers import ABSENT, CellCache
+from metvigil.formats.observations import check_station
+from metvigil.formats.options import FileOptions
+from metvigil.formats.records import UPLOAD, open_json, open_uploads
+from metvigil.formats.table import Block, Table, is_remark
+from metvigil.formats.text import Source
+from metvigil.formats.workbooks import open_workbook
+from metvigil.monitor.batch import Batch
+from metvigil.monitor.times import HOUR
+
+_JSON = re.compile(r"\s*(?:\{\s*[\"}]|\[\s*[\[{\]])")
+
+
+class Rows(NamedTuple):
+    """What one block of a table gave."""
+
+    batch: Batch
+    #: The line of each row of `batch`.
+    lines: NDArray[np.int64]
+    #: The lines that gave nothing, each with the reason.
+    unreadable: list[tuple[int, str]]
+
+
+class Sheet:
+    """A text file, or one sheet of a workbook, with its layout."""
+
+    def __init__(self, source: Source, table: Table, options: FileOptions, name: str) -> None:
+        self.source, self.table, self.name = source, table, name
+        self.layout = layout = find_layout(table, table.sheet if name != source.name else name, options)
+        self.variables = list(dict.fromkeys(reading.variable for reading in layout.readings))
+        #: With one column a station, those stations.
+        self._across = list(dict.fromkeys(check_station(r.station) for r in layout.readings if r.station))
+        #: --station renames the only station of a file, and picks one of several.
+        self._wanted = options.station
+        self._rename = options.station is not None and not self._across and not self._has_several_stations()
+        if not (layout.station_column or layout.station or self._across):
+            raise InputError("nothing names the station; add a station column, or give --station")
+
+    def read(self) -> Iterator[Rows]:
+        """Pass over the table."""
+        layout = self.layout
+        clock = Clock(layout.date_order, layout.zone)
+        interval = layout.vendor.interval or abs(layout.step or HOUR)
+        parsers = [
+            CellCache(
+                partial(
+                    reading.parse,
+                    decimal=layout.decimal,
+                    interval=interval,
+                    codes=layout.vendor.codes.get(reading.variable, {}),
+                )
+            )
+            for reading in layout.readings
+        ]
+        stations = {name: index for index, name in enumerate(self._across)}
+        numbers = CellCache(lambda cell: stations.setdefault(self._station(cell), len(stations)))
+        for block in self.table.blocks(layout.needed):
+            problems: dict[int, str] = {}
+            texts = layout.time.texts(block.columns)
+            times = _checked(clock.read(texts), texts, clock, problems)
+            if self._across:
+                station = np.broadcast_to(np.arange(len(stations)), (len(times), len(stations)))
+            else:
+                column = layout.station_column
+                names = block.columns[column.index] if column else [ABSENT] * len(times)
+                station = _checked(numbers.read(names), names, numbers, problems)[:, None]
+            usable = np.isfinite(station) & np.isfinite(times)[:, None]
+            station = np.where(usable, station, 0).astype(np.int32)
+            share = self._shares(block)
+            clock.unfold(times, station[:, 0] * (len(parsers) + 1) + share + 1, layout.step or HOUR)
+            values, present = self._readings(block, parsers, share, problems)
+            usable &= present.any(axis=2) & ~np.isinf(values).any(axis=2)
+            if self._wanted is not None:
+                usable &= station == stations.get(self._wanted, -1)
+            rows = np.nonzero(usable)[0]
+            batch = Batch(
+                list(stations), self.variables, station[usable], times[rows], values[usable], present[usable]
+            )
+            unreadable = [
+                (block.lines[row], why) for row, why in problems.items() if not self._is_skipped(block, row)
+            ]
+            yield Rows(batch, np.array(block.lines, np.int64)[rows], sorted([*block.unreadable, *unreadable]))
+
+    def _readings(
+        self, block: Block, parsers: list[CellCache], share: NDArray[np.int64], problems: dict[int, str]
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """The readings by row, station across and variable, and which of them were given."""
+        values = np.full((len(block.lines), len(self._across) or 1, len(self.variables)), np.nan)
+        present = np.zeros(values.shape, np.bool_)
+        across = {name: index for index, name in enumerate(self._across)}
+        for index, (reading, parser) in enumerate(zip(self.layout.readings, parsers, strict=True)):
+            cells = block.columns[reading.column.index]
+            rows = np.arange(len(cells))
+            if reading.column.selector:
+                rows = rows[share == index]
+                cells = [cells[row] for row in rows.tolist()]
+            place = rows, across.get(reading.station or "", 0), self.variables.index(reading.variable)
+            values[place] = numbers = parser.read(cells)
+            present[place] = [cell != ABSENT for cell in cells] if ABSENT in parser else True
+            for bad in np.flatnonzero(np.isinf(numbers)).tolist():
+                problems.setdefault(
+                    int(rows[bad]), f"{quoted(reading.column.name)}: {parser.reason(cells[bad])}"
+                )
+        return values, present
+
+    def _shares(self, block: Block) -> NDArray[np.int64]:
+        """With one row a reading, which of the layout's readings each row holds; otherwise -1."""
+        if not self.layout.selectors:
+            return np.full(len(block.lines), -1)
+        known = {reading.column.selector: index for index, reading in enumerate(self.layout.readings)}
+        selectors = zip(*(block.columns[column.index] for column in self.layout.selectors), strict=True)
+        return np.array([known.get(selector, -1) for selector in selectors], np.int64)
+
+    def _station(self, cell: str) -> str:
+        name = self.layout.station if cell == ABSENT or self._rename else unescape(cell.strip())
+        return check_station(name)
+
+    def _has_several_stations(self) -> bool:
+        names: set[str] = set()
+        if column := self.layout.station_column:
+            for block in self.table.blocks(self.layout.needed):
+                names |= {cell.strip() for cell in set(block.columns[column.index])} - {
+                    "",
+                    ABSENT,
+                    column.name,
+                }
+                if len(names) > 1:
+                    return True
+        return False
+
+    def _is_skipped(self, block: Block, row: int) -> bool:
+        """Whether a row is blank, a comment, or the header again, as where files were joined."""
+        cells = [column[row].strip() for column in block.columns]
+        time = self.layout.time.columns[-1]
+        return is_remark(cells) or cells[time.index] in filter(None, (time.name, *time.units))
+
+
+def open_sheets(source: Source, options: FileOptions) -> list[Sheet]:
+    """Understand a file of any kind, by its content alone."""
+    if not source.start().startswith(b"PK\x03\x04"):
+        return [Sheet(source, _open_text(source), options, source.name)]
+    tables = open_workbook(source)
+    sheets, failures = [], []
+    for table in tables:
+        try:
+            name = f"{source.name}, sheet {quoted(table.sheet)}" if len(tables) > 1 else source.name
+            sheets.append(Sheet(source, table, options, name))
+        except InputError as error:
+            failures.append(f"sheet {quoted(table.sheet)}: {error}")
+    if not sheets:
+        raise InputError(failures[0])
+    sheets[0].layout.doubts.extend(f"left out {failure}" for failure in failures)
+    return sheets
+
+
+def _open_text(source: Source) -> Table:
+    start = next(source.chunks(), "")[:8192]
+    if _JSON.match(start):
+        return open_json(source)
+    return open_uploads(source) if UPLOAD.search(start) else open_delimited(source)
+
+
+def _checked(
+    numbers: NDArray[np.float64], cells: Sequence[str], parser: Clock | CellCache, problems: dict[int, str]
+) -> NDArray[np.float64]:
+    """Note why each unreadable cell is so."""
+    for row in np.flatnonzero(np.isinf(numbers)).tolist():
+        problems.setdefault(row, parser.reason(cells[row]))
+    return numbers

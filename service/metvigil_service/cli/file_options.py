@@ -1,0 +1,103 @@
+"""What the file commands share: their options, their notes and their progress bar."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from metvigil.formats.files import Record
+    from metvigil.monitor.batch import Batch, StationInfo
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Text tables, xlsx or JSON, plain or gzip.", show_default=False),
+]
+Stations = Annotated[
+    Path | None,
+    typer.Option("--stations", help="A table of station, latitude, longitude, elevation, name, timezone."),
+]
+Station = Annotated[
+    str | None,
+    typer.Option("--station", metavar="ID", help="Names a file's only station, or picks one of several."),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option("--timezone", metavar="ZONE", help="For times that state none: Europe/Dublin, or +02:00."),
+]
+DateOrder = Annotated[
+    str | None, typer.Option("--date-order", metavar="dmy|mdy|ymd", help="For dates such as 01/02/2024.")
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="SOURCE=VARIABLE[:UNIT]", help="Says what a column holds. Repeatable."),
+]
+
+
+def open_record(
+    files: list[Path],
+    station: str | None,
+    timezone: str | None,
+    date_order: str | None,
+    columns: list[str] | None,
+    *,
+    needs_zone: bool = False,
+) -> "Record":
+    """Work out the files' layouts, and tell the user what was assumed."""
+    from metvigil.formats.files import Record
+    from metvigil.formats.options import FileOptions
+
+    record = Record(files, FileOptions(station, timezone, date_order, tuple(columns or ())))
+    if needs_zone:
+        record.require_zone()
+    for text in record.notes():
+        note(text)
+    return record
+
+
+def station_infos(path: Path | None) -> "dict[str, StationInfo]":
+    """What --stations says, if it was given."""
+    from metvigil.formats.files import read_stations
+
+    return read_stations(path) if path else {}
+
+
+def batches(record: "Record", task: str) -> "Iterator[Batch]":
+    """The record in time order, with a progress bar on a terminal. Unreadable rows are told at the end."""
+    yield from _with_bar(record, task) if sys.stderr.isatty() else record.batches()
+    for sheet, tally in record.tallies.items():
+        if tally.unreadable:
+            note(f"{sheet.name}: {tally.unreadable:,} unreadable {'rows' if tally.unreadable > 1 else 'row'}")
+        for line, reason in tally.examples:
+            note(f"  {sheet.table.counts} {line}: {reason}")
+        if tally.unreadable > len(tally.examples):
+            note(f"  and {tally.unreadable - len(tally.examples):,} more")
+    if record.repeats:
+        note(f"observations that repeat an earlier one's station, time and variable: {record.repeats:,}")
+
+
+def note(text: str) -> None:
+    """Write one line to standard error."""
+    print(printable(text), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Users' text, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _with_bar(record: "Record", task: str) -> "Iterator[Batch]":
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        shown = bar.add_task("Reading", total=None)
+
+        def advance(counted: str, done: int, total: int) -> None:
+            bar.update(
+                shown, description="Reading" if counted == "bytes" else task, completed=done, total=total
+            )
+
+        yield from record.batches(advance)

@@ -1,0 +1,48 @@
+"""`metvigil import`: send files to a service."""
+
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from metvigil_service.cli import file_options as shared
+
+_SHOWN = 20
+
+
+def import_(
+    files: shared.Files,
+    url: Annotated[str, typer.Option(envvar="METVIGIL_URL", help="The service.")] = "http://127.0.0.1:8000",
+    stations: shared.Stations = None,
+    token: Annotated[
+        str | None,
+        typer.Option(
+            envvar=["METVIGIL_TOKEN", "METVIGIL_ADMIN_TOKEN"], help="--stations needs an admin token."
+        ),
+    ] = None,
+    network: Annotated[str, typer.Option(help="The network to send to.")] = "default",
+    station: shared.Station = None,
+    timezone: shared.Timezone = None,
+    date_order: shared.DateOrder = None,
+    column: shared.Columns = None,
+) -> None:
+    """Send files to a service, merged by time. After an interruption, run it again."""
+    from metvigil_service.client import Client
+
+    # Stored times cannot be put right afterwards, so their zone may not be assumed.
+    record = shared.open_record(files, station, timezone, date_order, column, needs_zone=True)
+    infos = shared.station_infos(stations)
+    counts: Counter[str] = Counter()
+    with Client(url, network, token, shared.note) as client:
+        for batch in shared.batches(record, "Sending"):
+            for name in batch.stations:
+                if name in infos:
+                    client.describe(name, infos.pop(name))
+            for receipt in client.send(batch):
+                for reason in receipt.rejected[: max(0, _SHOWN - counts["rejected"])]:
+                    shared.note(f"rejected: {reason}")
+                counts.update(receipt._asdict() | {"rejected": len(receipt.rejected)})
+    print(
+        f"{counts.total():,} observations: {counts['accepted']:,} accepted, {counts['late']:,} stored as history, "
+        f"{counts['duplicate']:,} already there, {counts['rejected']:,} rejected."
+    )

@@ -1,0 +1,119 @@
+"""A patient client of the service's ingest routes. Sending a reading twice changes nothing, so it retries."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from typing import Any, NamedTuple, Self
+
+import httpx
+import orjson
+
+from metvigil.formats.export import json_observations
+from metvigil.monitor.batch import Batch, StationInfo
+from metvigil.monitor.times import iso
+from metvigil_service.errors import UserError
+
+_REQUEST_ROWS = 2000
+_RETRIED = frozenset((408, 429, 500, 502, 503, 504))
+#: Seconds of waiting for a service that has answered before, and for one that never has.
+_PATIENCE, _FIRST_PATIENCE = 600.0, 7.0
+_LONGEST_PAUSE = 60.0
+
+
+class Receipt(NamedTuple):
+    """What became of one request's observations."""
+
+    accepted: int
+    late: int
+    duplicate: int
+    #: For each rejected one, which it was and why.
+    rejected: list[str]
+
+
+class Client:
+    """Sends to one network. `tell` hears of each wait."""
+
+    def __init__(self, url: str, network: str, token: str | None, tell: Callable[[str], None]) -> None:
+        try:
+            self._http = httpx.Client(
+                base_url=url if "://" in url else f"http://{url}",
+                params={"network": network},
+                headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
+                timeout=httpx.Timeout(120, connect=10),
+            )
+        except httpx.InvalidURL as error:
+            raise UserError(f"--url: {error}") from None
+        self._tell = tell
+        self._patience = _FIRST_PATIENCE
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._http.close()
+
+    def describe(self, station: str, info: StationInfo) -> None:
+        """Set what `info` gives of a station's place, name and zone."""
+        given = {field: value for field, value in asdict(info).items() if value is not None}
+        _json(self._request("PUT", "/v1/stations/-", {"id": station}, orjson.dumps(given)))
+
+    def send(self, batch: Batch) -> Iterator[Receipt]:
+        """Post a batch in as many requests as it takes, in order."""
+        for start in range(0, len(batch), _REQUEST_ROWS):
+            yield from self._post(batch.take(slice(start, start + _REQUEST_ROWS)))
+
+    def _post(self, batch: Batch) -> Iterator[Receipt]:
+        body = b"[" + b",".join(json_observations(batch)) + b"]"
+        response = self._request("POST", "/v1/observations", {"results": "false"}, body)
+        if response.status_code == 413 and len(batch) > 1:
+            yield from self._post(batch.take(slice(len(batch) // 2)))
+            yield from self._post(batch.take(slice(len(batch) // 2, None)))
+            return
+        reply = _json(response)
+        rejected = [
+            f"{batch.stations[batch.station[row['index']]]} at {iso(batch.time[row['index']])}: {row['reason']}"
+            for row in reply.get("rejected", ())
+        ]
+        yield Receipt(reply.get("accepted", 0), reply.get("late", 0), reply.get("duplicate", 0), rejected)
+
+    def _request(self, method: str, path: str, query: dict[str, str], body: bytes) -> httpx.Response:
+        waited, pause = 0.0, 0.5
+        while True:
+            try:
+                response = self._http.request(
+                    method, path, params=query, content=body, headers={"Content-Type": "application/json"}
+                )
+            except (httpx.UnsupportedProtocol, httpx.LocalProtocolError):
+                raise UserError("--url must be like http://host:8000, and --token one line of text") from None
+            except httpx.TransportError as error:
+                trouble, asked = f"cannot reach {self._http.base_url.netloc.decode()} ({error})", ""
+            else:
+                self._patience = _PATIENCE
+                if response.status_code not in _RETRIED:
+                    return response
+                trouble, asked = (
+                    f"the service answered {response.status_code}",
+                    response.headers.get("Retry-After", ""),
+                )
+            if waited >= self._patience:
+                raise UserError(
+                    f"{trouble}; nothing sent so far is lost, and the same command goes on from there"
+                )
+            wait = min(max(float(asked), 0.5) if asked.isdecimal() else pause, _LONGEST_PAUSE)
+            self._tell(f"{trouble}; trying again in {wait:g} s")
+            time.sleep(wait)
+            waited, pause = waited + wait, min(2 * pause, 10)
+
+
+def _json(response: httpx.Response) -> dict[str, Any]:
+    """The reply to a request that was understood, even if all its rows were rejected."""
+    try:
+        reply: dict[str, Any] = dict(response.json())
+    except (ValueError, TypeError):
+        raise UserError(
+            f"--url is not a metvigil service: it answered {response.status_code}, without JSON"
+        ) from None
+    if response.is_success or reply.get("rejected"):
+        return reply
+    hint = " Give --token, or set METVIGIL_TOKEN." if response.status_code == 401 else ""
+    raise UserError(f"the service answered {response.status_code}: {reply.get('detail', '')}{hint}")
