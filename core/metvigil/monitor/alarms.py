@@ -101,8 +101,8 @@ class Change(NamedTuple):
 
 def subjects(signal: Signal) -> list[str]:
     """The subjects whose alarms a signal can touch: its own, then its station's."""
-    if signal.cause == "weather":
-        return [json.dumps(["weather", signal.incident])]
+    if signal.incident:
+        return [json.dumps([signal.cause, "incident", signal.incident])]
     station = signal.stations[0]
     if signal.variable is None:
         return [json.dumps(["link" if signal.cause == "link" else "station", station])]
@@ -226,7 +226,9 @@ class AlarmBook:
 
     def _clear(self, alarm: Alarm, signal: Signal) -> list[Change]:
         if alarm.flaps:
-            return [self._keep(replace(alarm, quiet_at=signal.time + _damping(alarm.flaps)), None, signal.time)]
+            return [
+                self._keep(replace(alarm, quiet_at=signal.time + _damping(alarm.flaps)), None, signal.time)
+            ]
         return [self._close(alarm, "cleared", signal.time)]
 
     def _close(self, alarm: Alarm, resolution: Resolution, time: float) -> Change:

@@ -112,6 +112,20 @@ class Batch:
             stack_columns([(batch.variables, batch.present) for batch in batches], variables, False),
         )
 
+    def kernel_columns(self) -> list[NDArray[Any]]:
+        """`station`, `time`, `values` and `present`, in the one form that kernels are compiled for."""
+        columns = (self.station, np.int32), (self.time, float), (self.values, float), (self.present, bool)
+        return [
+            a if a.flags.carray and a.dtype == kind else np.array(a, kind, order="C") for a, kind in columns
+        ]
+
+    def look_up(self, numbers: Mapping[str, Mapping[str, int]]) -> NDArray[np.int64]:
+        """Each sensor's entry in `numbers`, by this batch's stations and variables; −1 where it has none."""
+        nothing: dict[str, int] = {}
+        known = [numbers.get(station, nothing) for station in self.stations]
+        found = [sensors.get(name, -1) for sensors in known for name in self.variables]
+        return np.array(found, np.int64).reshape(len(known), len(self.variables))
+
     def take(self, rows: slice | NDArray[Any]) -> "Batch":
         """Select rows by slice, index or mask. `stations` may then name some that have no row."""
         return Batch(
@@ -125,7 +139,7 @@ class Batch:
 
 
 def stack_columns(
-    tables: Sequence[tuple[Sequence[str], NDArray[Any]]], variables: list[str], fill: float
+    tables: Sequence[tuple[Sequence[str], NDArray[Any]]], variables: list[str], fill: Any
 ) -> NDArray[Any]:
     """Stack tables, each with its own column names, under the columns `variables`."""
     if all(names == variables for names, _ in tables):

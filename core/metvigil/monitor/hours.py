@@ -1,7 +1,7 @@
 """Closed hours: what the hour stage hands to the day stage and to the store."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,3 +35,11 @@ class Hours:
     held: NDArray[np.bool_]
     #: A weather incident covers the sensor's station.
     weather: NDArray[np.bool_]
+
+    @classmethod
+    def join(cls, blocks: Sequence["Hours"]) -> "Hours":
+        """Put blocks of the same sensors end to end."""
+        if len(blocks) == 1:
+            return blocks[0]
+        arrays = (np.concatenate([getattr(block, f.name) for block in blocks]) for f in fields(cls)[1:])
+        return cls(blocks[0].sensors, *arrays)

@@ -36,7 +36,7 @@ class Signal:
     opens: bool = True
     #: True for a signal that says that the trouble is over, such as a silent station's return.
     clears: bool = False
-    #: Tells apart the weather incidents that run at one time; empty for every other cause.
+    #: Names an incident that belongs to no one station: a weather event or a network outage.
     incident: str = ""
 
 

@@ -1,0 +1,171 @@
+"""From a chart over its limit to a sentence: what sort of fault, how large, and since when."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.hour.records import (
+    CLOCK,
+    CYCLE,
+    DRY,
+    HISTORY,
+    NOISE,
+    NPLR,
+    OUTLIER,
+    SHOWN,
+    SPIKE,
+)
+from metvigil.monitor.phrases import amount, duration
+from metvigil.monitor.times import HOUR, spoken
+from metvigil.monitor.traits import nature_code, unscale
+from metvigil.monitor.variables import Nature, Variable
+
+#: How far back an onset is sought. The rings may already hold the rest of the day.
+LOOK_BACK = SHOWN - 24
+
+
+class Diagnosis(NamedTuple):
+    kind: str
+    onset: float
+    #: What the sensor has done, to follow "EWR's air temperature".
+    story: str
+
+
+class Trace(NamedTuple):
+    """The hours in which a sensor was compared, oldest first, on the comparison scale."""
+
+    hours: NDArray[np.int64]
+    values: NDArray[np.float64]
+    expected: NDArray[np.float64]
+
+
+def trace_of(sensor: Any, hour: int, length: int = LOOK_BACK) -> Trace:
+    hours = np.arange(hour - length + 1, hour + 1)
+    values, expected = sensor["values"][hours % HISTORY], sensor["expected"][hours % SHOWN]
+    known = ~np.isnan(values + expected)
+    return Trace(hours[known], values[known].astype(np.float64), expected[known].astype(np.float64))
+
+
+def diagnose(sensor: Any, variable: Variable, chart: int, hour: int, cell: Any, lag: int) -> Diagnosis:
+    if chart in (SPIKE, OUTLIER):
+        return _spike(variable, hour, cell)
+    if chart == NPLR:
+        onset = hour * HOUR - 20 * max(float(cell["cadence"]), 1.0)
+        return Diagnosis("noise", onset, f"has not varied in its usual way since about {spoken(onset)}")
+    trace = trace_of(sensor, hour)
+    if chart == DRY:
+        return _dry(trace, variable)
+    if cell["pause"] >= 3 * HOUR and chart != CLOCK:
+        onset = float(cell["last"] - cell["pause"])
+        value = amount(_in_units(variable, trace.values[-1:])[0], variable)
+        return Diagnosis(
+            "stuck", onset, f"has stayed at {value} since {spoken(onset)}, unlike its neighbours"
+        )
+    errors = trace.values - trace.expected
+    if variable.nature is Nature.DIRECTION:
+        errors = (errors + 180) % 360 - 180
+    if chart == CLOCK:
+        onset = _time(trace, _step(np.abs(errors) - np.median(np.abs(errors)))[0])
+        way = "behind" if lag > 0 else "ahead of"
+        story = f"has run about {duration(abs(lag) * HOUR)} {way} its neighbours since {spoken(onset)}"
+        return Diagnosis("clock", onset, f"{story}; check the clock and time zone")
+    return _best_story(trace, errors, variable, chart)
+
+
+def _best_story(trace: Trace, errors: NDArray[np.float64], variable: Variable, chart: int) -> Diagnosis:
+    """The first chart to cross is not always the fault's own, so fit each shape and compare."""
+    start, step_gain = _step(errors)
+    ramp_start, ramp_gain = _ramp(errors)
+    cycle_start, cycle_gain = _step(errors * np.exp(2j * np.pi * trace.hours / 24), least=24)
+    in_units = errors
+    if variable.nature is not Nature.DIRECTION:
+        in_units = _in_units(variable, trace.values) - _in_units(variable, trace.expected)
+
+    recent = errors[-24:]
+    if chart == NOISE or (
+        len(recent) > 2 and np.diff(recent).std() > 2.5 * np.abs(recent.mean()) and chart != CYCLE
+    ):
+        changes = np.abs(np.diff(errors, prepend=errors[0]))
+        start = _step(changes - np.median(changes))[0]
+        size = amount(float(in_units[start:].std()), variable)
+        onset = _time(trace, start)
+        return Diagnosis(
+            "noise", onset, f"has scattered by {size} about its neighbours since {spoken(onset)}"
+        )
+    if variable.nature is Nature.CONTINUOUS and (chart == CYCLE or 2 * cycle_gain > step_gain):
+        slots, part = trace.hours[cycle_start:] % 24, in_units[cycle_start:]
+        profile = np.bincount(slots, part, 24) / np.maximum(np.bincount(slots, minlength=24), 1)
+        profile = (np.roll(profile, 1) + profile + np.roll(profile, -1)) / 3
+        worst, onset = int(np.abs(profile).argmax()), _time(trace, cycle_start)
+        story = f"has read {_departure(profile[worst], variable)} around {worst:02}:00 UTC each day"
+        return Diagnosis("shape", onset, f"{story} since {spoken(onset)}")
+    if variable.nature in (Nature.SPEED, Nature.SUNLIGHT):
+        read, due = (_in_units(variable, part[start:]).sum() for part in (trace.values, trace.expected))
+        onset = _time(trace, start)
+        story = f"has read {100 * read / max(due, 1e-9):.0f} % of what its neighbours suggest"
+        return Diagnosis("offset", onset, f"{story} since {spoken(onset)}")
+    if ramp_gain > step_gain and len(errors) - ramp_start > 72:
+        onset = _time(trace, ramp_start)
+        story = (
+            f"has drifted since {spoken(onset)}, and now reads {_departure(in_units[-24:].mean(), variable)}"
+        )
+        return Diagnosis("drift", onset, story)
+    onset = _time(trace, start)
+    return Diagnosis(
+        "offset", onset, f"has read {_departure(in_units[start:].mean(), variable)} since {spoken(onset)}"
+    )
+
+
+def _spike(variable: Variable, hour: int, cell: Any) -> Diagnosis:
+    if abs(cell["rebound"]) > abs(cell["peak"]) or not cell["peak"]:
+        onset = float(cell["first"] - cell["cadence"]) if cell["rebound"] else float(cell["first"])
+        return Diagnosis("spike", onset, f"jumped far outside its usual changes around {spoken(onset)}")
+    error, onset = float(cell["peak_error"]), float(cell["peak_time"])
+    if variable.nature is Nature.DIRECTION:
+        error = (error + 180) % 360 - 180
+    way = "above" if error > 0 else "below"
+    return Diagnosis(
+        "spike", onset, f"jumped {amount(abs(error), variable)} {way} its forecast on {spoken(onset)}"
+    )
+
+
+def _dry(trace: Trace, variable: Variable) -> Diagnosis:
+    wet = np.flatnonzero(trace.values > 0)
+    since = wet[-1] + 1 if len(wet) else 0
+    missed = trace.expected[since:] ** 2
+    onset = _time(trace, since + int(np.argmax(missed > 0)))
+    story = (
+        f"has stayed at zero since {spoken(onset)}, while its neighbours had {amount(missed.sum(), variable)}"
+    )
+    return Diagnosis("stuck", onset, f"{story}; the gauge may be blocked")
+
+
+def _step(errors: NDArray[Any], least: int = 3) -> tuple[int, float]:
+    """The start of the constant that best fits the end of `errors`, and the sum of squares that it explains."""
+    lengths = np.arange(1, len(errors) + 1)
+    gains = np.abs(np.cumsum(errors[::-1])) ** 2 / np.maximum(lengths, least)
+    return len(errors) - 1 - int(gains.argmax()), float(gains.max())
+
+
+def _ramp(errors: NDArray[np.float64]) -> tuple[int, float]:
+    """The same for a line that rises from zero."""
+    lengths = np.arange(1.0, len(errors) + 1)
+    gains = np.cumsum(np.cumsum(errors[::-1])) ** 2 / (lengths * (lengths + 1) * (2 * lengths + 1) / 6)
+    return len(errors) - 1 - int(gains.argmax()), float(gains.max())
+
+
+def _in_units(variable: Variable, scaled: NDArray[np.float64]) -> NDArray[np.float64]:
+    return unscale(nature_code(variable), scaled)
+
+
+def _departure(size: float, variable: Variable) -> str:
+    above, below = (
+        ("clockwise of", "anticlockwise of") if variable.nature is Nature.DIRECTION else ("above", "below")
+    )
+    return f"{amount(math.fabs(size), variable)} {above if size > 0 else below} its neighbours"
+
+
+def _time(trace: Trace, place: int) -> float:
+    return float(trace.hours[place] * HOUR)

@@ -1,0 +1,202 @@
+"""Choosing a sensor's neighbours among candidates, and fitting how they read."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled
+from metvigil.monitor.hour.records import HISTORY, NEIGHBOURS
+from metvigil.monitor.traits import DIRECTION
+
+LEAST_HOURS = 5 * 24
+#: The newest hours are left out, so that a drift is seen before it is learned.
+LAG_HOURS = 7 * 24
+#: The share of its variance that the best neighbour, and then each other one, must explain.
+BEST_FIT, LEAST_FIT = 0.25, 0.1
+#: Two sensors that agree to the digit this often are one instrument reported twice.
+COPY_SHARE = 0.95
+RIDGE = 0.05
+#: The standard deviation of directions that have nothing to do with each other, clipped as below.
+_UNRELATED_DEGREES, _CLIP_DEGREES = 53.0, 60.0
+
+
+@compiled
+def training_history(sensors: NDArray[Any], members: NDArray[np.int64], hour: int) -> NDArray[np.float32]:
+    """A row for each member, of the whole days up to `hour`, with NaN for what may not be learned from."""
+    history = np.empty((len(members), HISTORY), np.float32)
+    for row in range(len(members)):
+        sensor = sensors[members[row]]
+        place = hour % HISTORY
+        for column in range(HISTORY):
+            place = place + 1 if place + 1 < HISTORY else 0
+            stale = hour - HISTORY + 1 + column > sensor.hour
+            history[row, column] = np.nan if stale or sensor.barred[place] else sensor.values[place]
+    return history
+
+
+@compiled
+def fit_models(
+    sensors: NDArray[Any],
+    members: NDArray[np.int64],
+    wanted: NDArray[np.bool_],
+    history: NDArray[np.float32],
+    candidates: NDArray[np.int64],
+    nature: int,
+    hour: int,
+) -> None:
+    """Refit the `wanted` models of one variable's sensors, other than those under alarm.
+
+    `history` has a row for each of `members`. `candidates` gives the rows to try for each, padded with −1.
+    """
+    own = np.empty(HISTORY)
+    errors = np.empty((NEIGHBOURS, HISTORY))
+    lines = np.empty((candidates.shape[1], 26))  # 24 intercepts, the slope, and the quality of the fit
+    for row in range(len(members)):
+        sensor = sensors[members[row]]
+        if sensor.alarmed or not wanted[row]:
+            continue
+        hours = _training_values(history[row], own)
+        if hours < LEAST_HOURS or (hours < 2 * LEAST_HOURS and sensor.model.hours > 2 * hours):
+            continue
+        for place in range(candidates.shape[1]):
+            lines[place, 25] = 0.0
+            if candidates[row, place] >= 0 and candidates[row, place] != row:
+                _fit_line(own, history[candidates[row, place]], nature, hours, lines[place])
+        model = sensor.model
+        model.fitted, model.hours, model.count = hour + 1, hours, 0
+        while model.count < NEIGHBOURS:
+            best = 0
+            for place in range(len(lines)):
+                best = place if lines[place, 25] > lines[best, 25] else best
+            if lines[best, 25] < (LEAST_FIT if model.count else BEST_FIT):
+                break
+            other = candidates[row, best]
+            model.neighbours[model.count], model.slope[model.count] = members[other], lines[best, 24]
+            for slot in range(24):
+                model.intercept[model.count, slot] = lines[best, slot]
+            _line_errors(own, history[other], nature, lines[best], errors[model.count])
+            lines[best, 25] = 0.0
+            model.count += 1
+        _fit_covariance(model, errors)
+        _fit_own(model, own)
+
+
+@compiled
+def _training_values(values: NDArray[np.float32], own: NDArray[np.float64]) -> int:
+    """Copy `values` without the newest; a short history gives up a quarter at most. Returns how many remain."""
+    count = 0
+    for place in range(HISTORY):
+        own[place] = values[place]
+        count += not math.isnan(values[place])
+    spare = min(count // 4, max(count - LEAST_HOURS, 0))
+    for place in range(HISTORY - 1, HISTORY - 1 - LAG_HOURS, -1):
+        if spare and not math.isnan(own[place]):
+            own[place] = np.nan
+            spare -= 1
+            count -= 1
+    return count
+
+
+@compiled
+def _fit_line(
+    own: NDArray[np.float64], other: NDArray[np.float32], nature: int, hours: int, line: NDArray[np.float64]
+) -> None:
+    """Regress `other` on `own`, with an intercept for each hour of the day."""
+    sums = np.zeros((3, 24))
+    centre = _mean_turn(own, other) if nature == DIRECTION else 0.0
+    xx = xy = yy = pairs = same = moved = 0.0
+    for day in range(HISTORY // 24):
+        for slot in range(24):
+            x, y = own[24 * day + slot], np.float64(other[24 * day + slot])
+            if math.isnan(x + y):
+                continue
+            moved += x != 0 or y != 0
+            same += x == y and x != 0
+            if nature == DIRECTION:
+                x, y = 0.0, centre + _turn(y - x - centre)
+            sums[0, slot] += 1
+            sums[1, slot] += x
+            sums[2, slot] += y
+            xx, xy, yy, pairs = xx + x * x, xy + x * y, yy + y * y, pairs + 1
+    if pairs < max(0.25 * hours, 0.7 * LEAST_HOURS) or same >= COPY_SHARE * moved:
+        return
+    for slot in range(24):
+        if sums[0, slot]:
+            xx -= sums[1, slot] ** 2 / sums[0, slot]
+            xy -= sums[1, slot] * sums[2, slot] / sums[0, slot]
+            yy -= sums[2, slot] ** 2 / sums[0, slot]
+    if nature == DIRECTION:
+        line[24], line[25] = 1.0, 1 - yy / pairs / _UNRELATED_DEGREES**2
+    elif xy > 0 and xx * yy > 0:
+        line[24], line[25] = xy / xx, xy * xy / (xx * yy)
+    # One that overlaps for only part of the time is less well known.
+    line[25] *= min(1.0, pairs / (0.6 * hours)) ** 0.25
+    for slot in range(24):
+        total = count = 0.0
+        for near in range(slot - 1, slot + 2):
+            weight = 3.0 if near == slot else 1.0
+            total += weight * (sums[2, near % 24] - line[24] * sums[1, near % 24])
+            count += weight * sums[0, near % 24]
+        line[slot] = total / count if sums[0, slot] >= 3 else np.nan
+
+
+@compiled
+def _line_errors(
+    own: NDArray[np.float64],
+    other: NDArray[np.float32],
+    nature: int,
+    line: NDArray[np.float64],
+    errors: NDArray[np.float64],
+) -> None:
+    """The errors about a line, 0 where unknown, scaled so that their products sum to covariances."""
+    count = 0
+    for day in range(HISTORY // 24):
+        for slot in range(24):
+            place = 24 * day + slot
+            error = other[place] - line[24] * own[place] - line[slot]
+            count += not math.isnan(error)
+            errors[place] = 0.0 if math.isnan(error) else _turn(error) if nature == DIRECTION else error
+    scale = 1 / math.sqrt(max(count - 12, 1))  # the smoothed intercepts cost about 12 degrees of freedom
+    for place in range(HISTORY):
+        errors[place] *= scale
+
+
+@compiled
+def _fit_covariance(model: Any, errors: NDArray[np.float64]) -> None:
+    for first in range(model.count):
+        for second in range(first + 1):
+            total = 0.0
+            for place in range(HISTORY):
+                total += errors[first, place] * errors[second, place]
+            model.covariance[first, second] = model.covariance[second, first] = total
+        model.covariance[first, first] = model.covariance[first, first] * (1 + RIDGE) + 1e-12
+
+
+@compiled
+def _fit_own(model: Any, own: NDArray[np.float64]) -> None:
+    squares = 0.0
+    for slot in range(24):
+        total = total_squares = count = 0.0
+        for value in own[slot::24]:
+            if not math.isnan(value):
+                total, total_squares, count = total + value, total_squares + value * value, count + 1
+        model.usual_value[slot] = total / count if count else np.nan
+        squares += total_squares - total * total / max(count, 1.0)
+    model.variance = max(squares / model.hours, 1e-12)
+
+
+@compiled
+def _mean_turn(own: NDArray[np.float64], other: NDArray[np.float32]) -> float:
+    east = north = 0.0
+    for place in range(0, HISTORY, 5):  # it only centres the errors, and sines are slow
+        turn = math.radians(other[place] - own[place])
+        if not math.isnan(turn):
+            east, north = east + math.sin(turn), north + math.cos(turn)
+    return math.degrees(math.atan2(east, north))
+
+
+@compiled
+def _turn(degrees: float) -> float:
+    return max(-_CLIP_DEGREES, min(_CLIP_DEGREES, degrees - 360.0 * math.floor(degrees / 360.0 + 0.5)))

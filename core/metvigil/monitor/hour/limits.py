@@ -1,0 +1,87 @@
+"""Each sensor's limits: its own usual daily peaks, times what the network's history allows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor import budget, calibration
+from metvigil.monitor.hour.records import CHARTS, HISTORY, PEAK_DAYS
+from metvigil.monitor.settings import MonitorSettings
+
+#: A day's peaks are learned this much later, by when a fault that began on it has been found.
+LEARNING_LAG = 6
+OWN_MEMORY_DAYS = 120.0
+#: The shipped usual peak counts for this many of the sensor's own days.
+SHIPPED_DAYS = 15.0
+
+
+class Chart(NamedTuple):
+    name: str
+    #: The mean daily peak on real weather, which stands in until the sensor has shown its own.
+    usual_peak: float
+    #: The level that 3 % of days pass, over the mean daily peak.
+    anchor: float
+    #: The power by which the limit grows with rarity.
+    tail: float
+    #: The limit for independent normal residuals; no history lowers a limit beneath it.
+    floor: float
+
+
+# In the order of the chart numbers in `records`.
+TABLE = (
+    Chart("neighbour_spike", 2.0, 2.0, 0.17, 5.0),
+    Chart("neighbour_offset", 3.0, 2.2, 0.13, 4.3),
+    Chart("neighbour_drift", 3.0, 2.4, 0.13, 4.0),
+    Chart("daily_cycle", 2.0, 2.0, 0.15, 3.4),
+    Chart("clock", 0.95, 1.15, 0.08, 1.25),
+    Chart("neighbour_noise", 0.8, 1.5, 0.09, 1.4),
+    Chart("dry_gauge", 2.0, 2.0, 0.3, 12.0),
+    Chart("jr", 3.6, 2.0, 0.25, 8.0),
+    Chart("ewma_nplr", 0.3, 2.6, 0.2, 1.0),
+)
+NAMES = tuple(chart.name for chart in TABLE)
+
+
+class Limits:
+    """The pooled history of every variable's charts."""
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        self.history = calibration.blank_history(0, CHARTS)
+        self._rates = np.array([settings.false_alarms_per_year * budget.SHARES[name] for name in NAMES])
+        self._off = [name in settings.disabled_detectors for name in NAMES]
+        self._strictness = budget.strictness(settings.false_alarms_per_year)
+        self._usual, self._anchor, self._tail, self._floor = np.array([chart[1:] for chart in TABLE]).T
+
+    def add_variable(self) -> None:
+        self.history = np.concatenate([self.history, calibration.blank_history(1, CHARTS)])
+
+    def end_day(self, sensors: NDArray[Any], day: int, next_day: int) -> None:
+        """File the peaks of `day`, learn from an earlier day's, and set the limits for `next_day`."""
+        peaks = sensors["peaks"]
+        peaks[:, day % PEAK_DAYS] = sensors["peak"]
+        sensors["peak"] = np.nan
+        learned = day - LEARNING_LAG
+        clean = ~sensors["barred"][:, np.arange(24 * learned + 1, 24 * learned + 25) % HISTORY].any(axis=1)
+        peak = np.where(clean[:, None], peaks[:, learned % PEAK_DAYS], np.nan)
+        for skipped in range(day + 1, min(next_day, day + 1 + PEAK_DAYS)):
+            peaks[:, skipped % PEAK_DAYS] = np.nan
+
+        usual, days = self._usual_peaks(sensors), sensors["peak_days"]
+        ran = np.nonzero(~np.isnan(peak))
+        calibration.add_days(self.history, (sensors["variable"][ran[0]], ran[1]), peak[ran] / usual[ran])
+        days[ran] = np.minimum(days[ran] + 1, OWN_MEMORY_DAYS)
+        own = sensors["usual_peak"]
+        own[ran] += (np.minimum(peak[ran], 3 * usual[ran]) - own[ran]) / days[ran]
+        self.set_limits(sensors)
+
+    def set_limits(self, sensors: NDArray[Any]) -> None:
+        pooled = calibration.limits(self.history, self._anchor, self._tail, self._rates)
+        # A young sensor's fit and usual peak are both rough.
+        young = 1 + 3 * self._tail * 8 / (sensors["peak_days"] + 8)
+        limit = self._usual_peaks(sensors) * pooled[sensors["variable"]] * young
+        sensors["limit"] = np.where(self._off, np.inf, np.maximum(limit, self._floor * self._strictness**0.5))
+
+    def _usual_peaks(self, sensors: NDArray[Any]) -> NDArray[np.float64]:
+        days = sensors["peak_days"]
+        return np.asarray((days * sensors["usual_peak"] + SHIPPED_DAYS * self._usual) / (days + SHIPPED_DAYS))

@@ -1,0 +1,127 @@
+"""The records that the hour stage keeps for a sensor."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.forecast import FORECAST
+
+#: Hours of values kept for fitting, and of predictions kept for diagnosis and display.
+HISTORY = 63 * 24
+SHOWN = 31 * 24
+NEIGHBOURS = 8
+PEAK_DAYS = 30
+#: The clock errors that are tried, in hours; positive when the station's stamps run ahead.
+LAGS = np.array([0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 12])
+
+SPIKE, OFFSET, DRIFT, CYCLE, CLOCK, NOISE, DRY, OUTLIER, NPLR = range(9)
+CHARTS = 9
+
+#: How a sensor's neighbours read, given its own value x at hour h: neighbour j reads
+#: slope[j] · x + intercept[j, h], and their errors have `covariance`. Conditioning on whichever of
+#: them report gives the regression of x on exactly those, so a missing neighbour needs no refit.
+MODEL = np.dtype(
+    [
+        ("fitted", np.int64),  # the first hour after the fit
+        ("hours", np.int64),  # how many it had
+        ("count", np.int64),
+        ("neighbours", np.int64, (NEIGHBOURS,)),  # −1 for one that was removed
+        ("slope", np.float64, (NEIGHBOURS,)),
+        ("intercept", np.float32, (NEIGHBOURS, 24)),
+        ("covariance", np.float64, (NEIGHBOURS, NEIGHBOURS)),
+        ("usual_value", np.float32, (24,)),
+        ("variance", np.float64),  # of x about `usual_value`
+    ],
+    align=True,
+)
+
+#: The running averages behind the charts.
+AVERAGES = np.dtype(
+    [
+        ("residual", np.float64),  # the last one
+        ("fast", np.float64),
+        ("slow", np.float64),
+        ("bias", np.float64),  # in the variable's unit
+        ("cosine", np.float64),
+        ("sine", np.float64),
+        ("jitter", np.float64),
+        ("own_jitter", np.float64),
+        ("dry", np.float64),
+        ("lagged", np.float64, (len(LAGS),)),
+    ],
+    align=True,
+)
+
+SENSOR = np.dtype(
+    [
+        ("variable", np.int64),
+        ("hour", np.int64),  # the newest that has passed through the rings
+        ("values", np.float32, (HISTORY,)),  # rings by hour number, on the comparison scale
+        ("barred", np.uint8, (HISTORY,)),  # hours under suspicion, from which nothing learns
+        ("expected", np.float32, (SHOWN,)),
+        ("forecast", FORECAST),
+        ("model", MODEL),
+        ("rebased", np.int64),  # models fitted before this hour know an older baseline of this sensor
+        ("spread", np.float32, (24,)),  # of the residual over its model's standard deviation, by hour
+        ("spread_days", np.float32, (24,)),
+        ("activity", np.float64),  # how large the residuals have been in the last hours; about 1
+        ("compared", np.int64),  # the last hour with a neighbour
+        ("averages", AVERAGES),
+        ("statistic", np.float32, (CHARTS,)),
+        ("limit", np.float32, (CHARTS,)),
+        ("peak", np.float32, (CHARTS,)),  # today's; NaN until the chart has run
+        ("peaks", np.float32, (PEAK_DAYS, CHARTS)),  # a ring by day number
+        ("usual_peak", np.float32, (CHARTS,)),
+        ("peak_days", np.float32, (CHARTS,)),
+        ("suspicion", np.float64),  # the lasting charts' largest share of their limits
+        ("held_since", np.int64),
+        ("held_until", np.int64),
+        ("signalled", np.int64),
+        ("alarmed", np.bool_),  # a lasting chart has crossed its limit since the hold began
+    ],
+    align=True,
+)
+
+#: One sensor's comparison in the hour at hand.
+COMPARISON = np.dtype(
+    [
+        ("value", np.float64),
+        ("expected", np.float64),
+        ("deviation", np.float64),  # the model's
+        ("sigma", np.float64),  # the same, corrected by experience
+        ("score", np.float64),
+        ("first_score", np.float64),  # before suspect neighbours were left out
+        ("used", np.int64),  # a bit for each neighbour
+        ("volatility", np.float64),
+    ],
+    align=True,
+)
+
+FINDING = np.dtype(
+    [
+        ("row", np.int64),
+        ("sensor", np.int64),
+        ("used", np.int64),
+        ("opens", np.bool_),
+        ("lasting", np.bool_),  # not a spike
+        ("held_since", np.int64),
+        ("lag", np.int64),
+        ("share", np.float32, (CHARTS,)),  # each chart's statistic over its limit
+        ("statistic", np.float32, (CHARTS,)),
+    ],
+    align=True,
+)
+
+NEVER = -(2**40)
+
+
+def blank_sensors(count: int) -> NDArray[Any]:
+    sensors = np.zeros(count, SENSOR)
+    for name in ("values", "expected", "statistic", "peak", "peaks"):
+        sensors[name] = np.nan
+    for name in ("hour", "rebased", "compared", "held_since", "held_until", "signalled"):
+        sensors[name] = NEVER
+    sensors["limit"] = np.inf
+    sensors["spread"] = sensors["activity"] = 1.0
+    return sensors

@@ -1,0 +1,110 @@
+"""Turns the kernel's findings into signals, and remembers each running fault's diagnosis."""
+
+import math
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from metvigil.monitor.hour import baselines
+from metvigil.monitor.hour.diagnosis import Diagnosis, diagnose
+from metvigil.monitor.hour.kernel import BRIEF_QUIET_HOURS, QUIET_HOURS
+from metvigil.monitor.hour.limits import NAMES
+from metvigil.monitor.hour.records import CLOCK, OUTLIER, SPIKE
+from metvigil.monitor.hour.roster import Roster
+from metvigil.monitor.settings import MonitorSettings
+from metvigil.monitor.signals import Cause, Evidence, Signal
+from metvigil.monitor.times import HOUR
+
+#: A running fault is measured again this often.
+REMEASURE_HOURS = 48
+#: An onset is an estimate, so the baselines avoid this many hours before it too.
+MARGIN_HOURS = 12
+
+
+class Fault(NamedTuple):
+    #: The hold that it belongs to, by its first hour.
+    held_since: int
+    measured: int
+    diagnosis: Diagnosis
+
+
+class Reporter:
+    def __init__(self, settings: MonitorSettings, roster: Roster) -> None:
+        self._settings, self._roster = settings, roster
+        self._faults: dict[tuple[str, str], Fault] = {}
+
+    def signal(self, sensors: NDArray[Any], finding: Any, hour: int, time: float, cell: Any) -> Signal:
+        number = int(finding["sensor"])
+        sensor, (station, name) = sensors[number], self._roster.sensors[number]
+        variable, share = self._settings.variable(name), finding["share"].tolist()
+        lasting = bool(finding["lasting"])
+        charts = [chart for chart in range(len(share)) if (chart in (SPIKE, OUTLIER)) != lasting]
+        # A wrong clock sets off most charts, but little else sets off the clock's.
+        chart = CLOCK if lasting and share[CLOCK] >= 0.9 else max(charts, key=share.__getitem__)
+
+        fault = self._faults.get((station, name))
+        if not lasting:
+            diagnosis = diagnose(sensor, variable, chart, hour, cell, 0)
+        elif (
+            fault is None
+            or fault.held_since != finding["held_since"]
+            or (finding["opens"] and hour - fault.measured >= REMEASURE_HOURS)
+        ):
+            diagnosis = diagnose(sensor, variable, chart, hour, cell, int(finding["lag"]))
+            self._faults[station, name] = Fault(int(finding["held_since"]), hour, diagnosis)
+        else:
+            diagnosis = fault.diagnosis
+
+        others = [
+            self._roster.sensors[other][0] for other in baselines.neighbours_of(sensor, int(finding["used"]))
+        ]
+        stations, message = (station,), f"{station}'s {variable.label} {diagnosis.story}."
+        cause: Cause = "sensor" if others else "unknown"
+        if not others:
+            message += " No neighbour can say whether this is the weather."
+        elif len(baselines.neighbours_of(sensor)) == 1 and diagnosis.kind not in ("spike", "noise", "stuck"):
+            # Two sensors that disagree cannot say which of them is wrong.
+            cause, stations = "unknown", (station, *others)
+            message += f" Its only neighbour is {others[0]}, so either may be wrong."
+        evidence = tuple(
+            Evidence(NAMES[c], float(finding["statistic"][c]), float(sensor["limit"][c]))
+            for c in sorted(range(len(share)), key=share.__getitem__, reverse=True)
+            if share[c] >= 1
+        )
+        quiet = (hour + (QUIET_HOURS if lasting else BRIEF_QUIET_HOURS)) * HOUR - time
+        return Signal(
+            stations,
+            name,
+            cause,
+            diagnosis.kind,
+            time,
+            diagnosis.onset,
+            quiet,
+            message,
+            evidence,
+            opens=bool(finding["opens"]),
+        )
+
+    def onset_hour(self, number: int) -> int | None:
+        fault = self._faults.get(self._roster.sensors[number])
+        return None if fault is None else math.ceil(fault.diagnosis.onset / HOUR)
+
+    def bar_faults(self, sensors: NDArray[Any]) -> None:
+        """Keep each running fault's hours out of the baselines, back to its onset, and drop those that ended."""
+        for (station, name), fault in list(self._faults.items()):
+            sensor = sensors[self._roster.numbers[station][name]]
+            if sensor["alarmed"]:
+                baselines.bar(sensor, math.ceil(fault.diagnosis.onset / HOUR) - MARGIN_HOURS)
+            else:
+                del self._faults[station, name]
+
+    def forget(self, station: str, variable: str | None) -> None:
+        for sensor in [s for s in self._faults if s[0] == station and variable in (None, s[1])]:
+            del self._faults[sensor]
+
+    def dump(self) -> list[Any]:
+        return list(self._faults.items())
+
+    def restore(self, faults: list[Any]) -> None:
+        for (station, name), (held_since, measured, diagnosis) in faults:
+            self._faults[station, name] = Fault(held_since, measured, Diagnosis(*diagnosis))
