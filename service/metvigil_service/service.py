@@ -2,6 +2,7 @@
 
 import asyncio
 
+from metvigil_service.access.gate import Gate
 from metvigil_service.ingest.intake import Intake
 from metvigil_service.store.store import Store
 from metvigil_service.subscribers import Broadcasts
@@ -13,9 +14,12 @@ class Service:
     def __init__(self, store: Store, stopping: asyncio.Event) -> None:
         self.store = store
         self.settings = store.settings
+        self.gate = Gate(store)
         self.broadcasts = Broadcasts()
         #: Set when the process is to stop, which ends the streams that would otherwise never end.
         self.stopping = stopping
+        #: Held while a report is made, which takes a core and much memory.
+        self.reporting = asyncio.Lock()
         self._intakes: dict[str, Intake] = {}
 
     def intake(self, network: str) -> Intake:

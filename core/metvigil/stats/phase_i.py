@@ -76,8 +76,7 @@ def phase_one(
 
     removed_in = np.zeros(len(table), np.int64)
     kept = np.arange(len(table))
-    # Curves that are all alike have the limit for their depth, up to the resamples' single precision.
-    while (shallow := depths[kept] < limit * (1 - 1e-6)).any() and (~shallow).sum() >= len(table) / 2:
+    while (shallow := depths[kept] < limit).any() and (~shallow).sum() >= len(table) / 2:
         removed_in[kept[shallow]] = removed_in.max() + 1
         kept = kept[~shallow]
         depths[kept] = depth_of(table[kept])

@@ -7,7 +7,23 @@ from urllib.parse import quote
 from fastapi import FastAPI
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from metvigil_service.api import alarms, history, observations, probes, schemas, stations
+from metvigil_service.access.guard import Guard
+from metvigil_service.api import (
+    actions,
+    alarms,
+    dashboard,
+    history,
+    observations,
+    probes,
+    report,
+    schemas,
+    scrape,
+    session,
+    silences,
+    stations,
+    subscriptions,
+    tokens,
+)
 from metvigil_service.api.context import too_large
 from metvigil_service.api.problems import MEDIA_TYPE, answer_with_problems
 from metvigil_service.service import Service
@@ -16,7 +32,15 @@ from metvigil_service.service import Service
 ROUTERS = [
     observations.router,
     alarms.router,
+    actions.router,
+    silences.router,
+    subscriptions.router,
+    tokens.router,
+    session.router,
+    scrape.router,
     probes.router,
+    dashboard.router,
+    report.router,
     history.router,
     stations.router,
 ]
@@ -27,8 +51,17 @@ _PROBLEM: dict[str, Any] = {
 }
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Add what `Guard` asks for, which no route declares. An open service asks for nothing."""
+        document = super().openapi()
+        document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"token": []}, {}]
+        return document
+
+
 def create_app(service: Service) -> FastAPI:
-    app = FastAPI(
+    app = _App(
         title="metvigil",
         summary="Is this sensor broken, or is the weather unusual?",
         version=version("metvigil"),
@@ -43,6 +76,7 @@ def create_app(service: Service) -> FastAPI:
     # The last one added sees a request first.
     app.add_middleware(_KeepStationIds)
     app.add_middleware(_LimitBodies, limit=service.settings.max_body_bytes)
+    app.add_middleware(Guard, gate=service.gate)
     return app
 
 

@@ -10,13 +10,17 @@ from typing import Annotated
 
 import typer
 
-from metvigil_service.cli import import_, read, serve, worker
+from metvigil_service.cli import backup, import_, read, report, serve, token, worker
 from metvigil_service.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.command()(serve.serve)
+app.command()(report.report)
 app.command()(worker.worker)
+app.add_typer(token.app, name="token")
+app.command()(backup.backup)
+app.command()(backup.restore)
 app.command()(read.read)
 app.command("import")(import_.import_)
 

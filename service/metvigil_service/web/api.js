@@ -1,0 +1,50 @@
+// The service's routes. Addresses are relative, so the dashboard also works under a proxy's sub-path.
+
+export const network = new URLSearchParams(location.search).get("network") ?? "default";
+
+const PAGE = 1000;
+
+export class ApiError extends Error {
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export function url(path, parameters = {}) {
+  const address = new URL(`v1/${path}`, document.baseURI);
+  for (const [name, value] of Object.entries({ network: network === "default" ? null : network, ...parameters })) {
+    if (value != null && value !== "") address.searchParams.set(name, value);
+  }
+  return address;
+}
+
+export function stationPath(id, part) {
+  const path = (name) => `stations/${name}${part ? `/${part}` : ""}`;
+  // A browser resolves the segments "." and "..", however they are escaped, so those ids go in the query.
+  return /^\.\.?$/.test(id) ? `${path("-")}?id=${id}` : path(encodeURIComponent(id));
+}
+
+export async function send(method, path, { parameters, body } = {}) {
+  const json = body && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const response = await fetch(url(path, parameters), { method, ...json }).catch(() => {
+    throw new ApiError(0, "The service does not answer. What you see may be out of date.");
+  });
+  if (response.ok) return response.status === 204 ? null : response.json();
+  const problem = await response.json().catch(() => ({}));
+  throw new ApiError(response.status, problem.detail ?? `The service answered ${response.status}.`);
+}
+
+export const get = (path, parameters) => send("GET", path, { parameters });
+
+/** The items of a paged list: all of them, or the first `most`. */
+export async function list(path, parameters = {}, most = Infinity) {
+  const items = [];
+  let cursor;
+  do {
+    const page = await get(path, { ...parameters, cursor, limit: Math.min(PAGE, most - items.length) });
+    items.push(...page.items);
+    cursor = page.next;
+  } while (cursor && items.length < most);
+  return items;
+}

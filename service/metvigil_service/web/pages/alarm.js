@@ -1,0 +1,109 @@
+// One alarm: the picture that shows the fault, the evidence, and what the operator can do.
+
+import { get, list, send, stationPath } from "../api.js";
+import { card, fill, h } from "../dom.js";
+import { dismissButton, rebaselineButton, silenceButton } from "../parts/actions.js";
+import { alarmBadges, alarmTitle } from "../parts/alarm-list.js";
+import * as pictures from "../parts/pictures.js";
+import { comparisonOf, hoursOf, loadHistory } from "../series.js";
+import { CAUSES, DAY, HOUR, detectorName, moment, number, seconds } from "../words.js";
+
+/** The kinds that show in a sensor's own readings. The others show against its neighbours. */
+const SUDDEN = ["range", "spike", "stuck", "erratic"];
+const STORM_VARIABLES = ["sea_level_pressure", "air_pressure", "wind_speed", "air_temperature"];
+const MOST_VARIABLES = 3;
+const MOST_STATIONS = 8;
+const MOST_LINKS = 60;
+
+/** The incident, and a span around it that shows enough of the normal to compare with. */
+function timing(alarm, station) {
+  const [from, opened] = [seconds(alarm.started_at), seconds(alarm.opened_at)];
+  const isStillSilent = alarm.kind === "silent" && !alarm.closed_at;
+  const newest = Math.max(opened, isStillSilent && !alarm.replayed ? Date.now() / 1000 : seconds(station.last_observation_at));
+  const to = alarm.closed_at ? seconds(alarm.closed_at) : newest;
+  const isSlow = alarm.cause === "sensor" && !SUDDEN.includes(alarm.kind);
+  const lead = Math.min(Math.max(to - from, isSlow ? 7 * DAY : 1.5 * DAY), 30 * DAY);
+  const end = Math.min(newest, to + lead / 2);
+  const span = [from - lead, end + Math.max(HOUR, (end - from + lead) / 50)];
+  return { span, incident: { from, to, tone: CAUSES[alarm.cause].tone } };
+}
+
+function variablesOf(alarm, station) {
+  if (alarm.variable) return [alarm.variable];
+  const usual = STORM_VARIABLES.filter((name) => station.variables.includes(name));
+  return (usual.length ? usual : station.variables).slice(0, MOST_VARIABLES);
+}
+
+async function regionPictures(alarm, station) {
+  const { span, incident } = timing(alarm, station);
+  const [{ units }, ...stations] = await Promise.all([
+    get(stationPath(station.id, "charts")),
+    ...alarm.stations.slice(0, MOST_STATIONS).map(async (id) => ({ id, hours: await hoursOf(id, span) })),
+  ]);
+  return variablesOf(alarm, station).map((name) => pictures.regionPicture(stations, name, units[name], span, incident));
+}
+
+async function sensorPictures(alarm, station) {
+  const { span, incident } = timing(alarm, station);
+  const history = await loadHistory(station.id, span);
+  const variables = variablesOf(alarm, station);
+  const own = variables.map((variable) => pictures.readingsPicture(history, variable, incident));
+  if (alarm.cause === "link") return [pictures.arrivalsPicture(history, alarm.variable, incident), own[0]];
+  const comparison = await comparisonOf(history, variables[0]);
+  if (!comparison) return own;
+  const neighbours = pictures.neighboursPicture(history, variables[0], comparison, incident);
+  if (SUDDEN.includes(alarm.kind)) return [own, neighbours];
+  return [pictures.differencePicture(history, variables[0], comparison, incident), neighbours];
+}
+
+function details(alarm) {
+  const times = { Onset: alarm.started_at, Opened: alarm.opened_at, Acknowledged: alarm.acknowledged_at, Closed: alarm.closed_at };
+  const links = alarm.stations.slice(0, MOST_LINKS).map((id, index) => [index ? ", " : "", pictures.stationLink(id)]);
+  const rows = [
+    [alarm.stations.length > 1 ? "Stations" : "Station", [links, alarm.stations.length > MOST_LINKS && " …"]],
+    ["Cause", `${CAUSES[alarm.cause].label}: ${CAUSES[alarm.cause].meaning}`],
+    ["Severity", alarm.severity],
+    ...Object.entries(times).filter(([, time]) => time).map(([name, time]) => [name, moment(seconds(time))]),
+  ];
+  const cells = (tag, ...texts) => h("tr", {}, texts.map((text) => h(tag, {}, text)));
+  return [
+    card("Details", null,
+      h("dl", {}, rows.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)])),
+      alarm.replayed && h("p", { class: "note" }, "This comes from replayed history, so no one was notified.")),
+    alarm.evidence.length > 0 && card("Evidence", null, h("table", {},
+      cells("th", "Detector", "Statistic", "Limit"),
+      alarm.evidence.map((item) => cells("td", detectorName(item.detector), number(item.statistic), number(item.limit))))),
+  ];
+}
+
+function actions(alarm, { refresh, perform }) {
+  const path = (action) => `alarms/${alarm.id}/${action}`;
+  const subject = alarm.stations.length > 1 ? { cause: alarm.cause } : { station: alarm.stations[0], variable: alarm.variable };
+  return h("div", { class: "actions" },
+    !alarm.acknowledged_at && h("button", { class: "primary", onclick: () => perform(send("POST", path("acknowledge"))) }, "Acknowledge"),
+    dismissButton(path("dismiss"), refresh),
+    ["sensor", "unknown"].includes(alarm.cause) && rebaselineButton(path("rebaseline"), null, refresh),
+    silenceButton(subject, refresh));
+}
+
+export function alarmPage(context, id) {
+  const [head, plots, side] = [h("div", { class: "head" }), h("div"), h("div")];
+  let drawn;
+
+  async function refresh() {
+    const [alarm, silences] = await Promise.all([get(`alarms/${encodeURIComponent(id)}`), list("silences")]);
+    context.setTitle(alarmTitle(alarm));
+    fill(head,
+      h("div", {}, h("h1", {}, alarmTitle(alarm), " ", alarmBadges(alarm, silences)), h("p", { class: "message" }, alarm.message)),
+      context.isAdmin && alarm.state === "open" && actions(alarm, context));
+    fill(side, details(alarm));
+
+    const station = await get(stationPath(alarm.stations[0]));
+    // Drawing again would undo a zoom, so it waits for something new.
+    const wanted = JSON.stringify([alarm.kind, alarm.stations, alarm.started_at, alarm.closed_at ?? station.last_observation_at]);
+    if (wanted === drawn) return;
+    plots.replaceChildren(h("div", {}, await (alarm.cause === "weather" ? regionPictures : sensorPictures)(alarm, station)));
+    drawn = wanted;
+  }
+  return { element: h("div", {}, head, h("div", { class: "board" }, plots, side)), refresh };
+}

@@ -1,0 +1,114 @@
+// The pictures of a sensor that the station page and the alarm page share.
+
+import { card, h } from "../dom.js";
+import { arrivals, difference, median, medianCourse, readingsOf, timed, valuesOf } from "../series.js";
+import { DAY, HOUR, capital, date, detectorName, duration, label, number, seconds } from "../words.js";
+import { plot } from "./plot.js";
+
+const isDirection = (history, variable) => history.charts.units[variable] === "°";
+const styleOf = (history, variable) => (isDirection(history, variable) ? "dots" : "line");
+
+function picture(title, note, series, options, ...more) {
+  return card(title, note, plot(title, series, options), more);
+}
+
+export function readingsPicture(history, variable, incident) {
+  const { values, expected, suspect, failed } = readingsOf(history, variable);
+  return picture(`${label(variable)} against the forecast`, history.charts.units[variable], [
+    { label: "Expected", points: expected, tone: "expected", style: isDirection(history, variable) ? "dots" : "thin" },
+    { label: "Reading", points: values, tone: "accent", style: styleOf(history, variable) },
+    { label: "Suspect", points: suspect, tone: "suspect", style: "marks" },
+    { label: "Failed", points: failed, tone: "faulty", style: "marks" },
+  ], { span: history.span, incident });
+}
+
+export function neighboursPicture(history, variable, { values, expected, neighbours }, incident) {
+  const style = styleOf(history, variable);
+  const links = neighbours.map(({ station }, index) => [index ? ", " : "", stationLink(station)]);
+  return picture(`${label(variable)} against the neighbours`, history.charts.units[variable], [
+    ...neighbours.map((each) => ({ points: each.values, tone: "faint", style: style === "dots" ? style : "thin" })),
+    { label: "Expected from neighbours", points: expected, tone: "expected", style },
+    { label: history.station, points: values, tone: "accent", style },
+  ], { span: history.span, incident }, h("p", { class: "note" }, "In grey: ", links));
+}
+
+export const stationLink = (id, text = id) => h("a", { href: `#/stations/${encodeURIComponent(id)}` }, text);
+
+/** The sensor less its neighbours: flat at zero while all is well. Null if there is nothing to draw. */
+export function differencePicture(history, variable, { values, expected, neighbours }, incident) {
+  const circular = isDirection(history, variable);
+  let points = difference(values, expected, circular);
+  // The monitor's own expectation is kept for some weeks. Before that, the neighbours' median stands in.
+  if (incident && !points.some(([time]) => time < incident.from - DAY)) {
+    const course = circular ? neighbours[0].values : medianCourse(neighbours.map((each) => each.values));
+    const gaps = difference(values, course, circular);
+    const usual = median(gaps.filter(([time]) => time < incident.from).map(([, gap]) => gap));
+    points = usual === undefined ? [] : gaps.map(([time, gap]) => [time, gap - usual]);
+  }
+  if (!points.length) return null;
+  return picture("Difference from the neighbours", history.charts.units[variable], [
+    { points: history.span.map((time) => [time, 0]), tone: "soft", style: "dashed" },
+    { label: "Difference", points, tone: "accent", style: styleOf(history, variable) },
+  ], { span: history.span, incident });
+}
+
+export function arrivalsPicture({ observations, span }, variable, incident) {
+  const points = variable ? valuesOf(observations, variable) : observations.map((row) => [seconds(row.time)]);
+  if (!points.length) return null;
+  const [step, name] = span[1] - span[0] > 8 * DAY ? [DAY, "a day"] : [HOUR, "an hour"];
+  return picture(`${variable ? "Readings" : "Observations"} received`, name, [
+    { points: span.map((time) => [time, 0]), tone: "soft", style: "thin" },
+    { label: "Received", points: arrivals(points, [points[0][0], span[1]], step), tone: "accent", style: "bars" },
+  ], { span, incident });
+}
+
+/** Several stations' hourly values, to show that they move together. */
+export function regionPicture(stations, variable, unit, span, incident) {
+  const series = stations.map(({ id, hours }, index) => (
+    { label: id, points: valuesOf(hours, variable), tone: `series${index}`, style: unit === "°" ? "dots" : "line" }
+  ));
+  return picture(`${label(variable)} across the stations`, unit, series, { span, incident });
+}
+
+export function envelopePicture({ charts }, variable) {
+  const envelope = charts.envelopes[variable];
+  if (!envelope) return null;
+  const hourly = (values) => values.map((value, hour) => [hour * HOUR, value]);
+  return picture("The day in its envelope", `${date(seconds(envelope.day))}, local time`, [
+    { points: hourly(envelope.upper), tone: "band", style: "thin" },
+    { points: hourly(envelope.lower), tone: "band", style: "thin" },
+    { label: "Typical day", points: hourly(envelope.median), tone: "expected", style: "dashed" },
+    { label: "This day", points: hourly(envelope.curve), tone: "accent" },
+  ], { ofDay: true, band: [0, 1] });
+}
+
+/** Each evaluated chart's statistic against its limit. */
+export function chartsPicture(charts) {
+  const evaluated = charts.filter((chart) => chart.evaluated);
+  return evaluated.length > 0 && card("Charts", "each statistic against its dashed limit",
+    h("div", { class: "charts" }, evaluated.map(chartFigure)));
+}
+
+function chartFigure({ chart, stage, variable, statistic, limit, signals_when: side, recent }) {
+  const points = timed(recent);
+  const isOver = limit != null && (side === "above" ? statistic >= limit : statistic <= limit);
+  const ends = limit == null || !points.length ? [] : [points[0], points.at(-1)].map(([time]) => [time, limit]);
+  return h("figure", {},
+    h("figcaption", {},
+      h("b", {}, detectorName(chart)),
+      h("small", {}, `each ${stage}${variable ? "" : ", whole station"}`),
+      h("span", { class: isOver ? "badge faulty" : "figure" }, `${number(statistic)} / ${number(limit)}`)),
+    points.length > 1 && plot(detectorName(chart), [
+      { points: ends, tone: "faulty", style: "dashed" },
+      { points, tone: "accent", style: "thin" },
+    ], { isSmall: true }));
+}
+
+/** The charts that are not evaluated: why not, and for how long. */
+export function learningPicture(charts) {
+  const waiting = charts.filter((chart) => !chart.evaluated);
+  const row = ({ chart, reason, ready_in: wait }) => h("li", {},
+    h("div", {}, h("b", {}, detectorName(chart)), h("p", {}, capital(reason.replace(/^not evaluated: /i, "")))),
+    wait != null && h("span", { class: "badge weather" }, `Learning: ${duration(wait)} to go`));
+  return waiting.length > 0 && card("Not evaluated", null, h("ul", { class: "rows" }, waiting.map(row)));
+}

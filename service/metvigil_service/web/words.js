@@ -1,0 +1,58 @@
+// How things are named and numbers are written. Times are epoch seconds, shown in UTC as in alarms' messages.
+
+export const HOUR = 3600;
+export const DAY = 86400;
+
+/** A station's health, worst first. */
+export const HEALTH = {
+  faulty: "Faulty",
+  silent: "Silent",
+  suspect: "Suspect",
+  weather: "Unusual weather",
+  ok: "Healthy",
+  new: "No data yet",
+};
+
+/** An alarm's cause, most pressing first, with the health whose colour it shares. */
+export const CAUSES = {
+  sensor: { label: "Sensor", tone: "faulty", meaning: "needs a visit" },
+  link: { label: "Link", tone: "silent", meaning: "readings are not arriving" },
+  unknown: { label: "Unknown", tone: "suspect", meaning: "nothing to compare with" },
+  weather: { label: "Weather", tone: "weather", meaning: "the sensors are fine" },
+};
+
+const DETECTORS = { jr: "Outliers (J^R)", ewma_nplr: "Error distribution (EWMA-NPLR)", bard: "Regional change (BARD)" };
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const label = (name) => capital(name.replaceAll("_", " "));
+export const detectorName = (name) => DETECTORS[name] ?? label(name);
+export const stationName = (station) => station.name || station.id;
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const seconds = (iso) => Date.parse(iso) / 1000;
+
+export function number(value) {
+  if (value == null) return "–";
+  const digits = Math.abs(value) >= 10 ? { maximumFractionDigits: 1 } : { maximumSignificantDigits: 3 };
+  return value.toLocaleString("en", { useGrouping: false, ...digits }).replace("-", "−");
+}
+
+const utc = (parts) => {
+  const format = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...parts });
+  return (time) => format.format(time * 1000);
+};
+export const clock = utc({ hour: "2-digit", minute: "2-digit" });
+export const shortDate = utc({ day: "numeric", month: "short" });
+export const date = utc({ day: "numeric", month: "short", year: "numeric" });
+export const moment = (time) => `${date(time)}, ${clock(time)} UTC`;
+
+export function duration(span) {
+  if (span < HOUR) return counted(Math.max(1, Math.round(span / 60)), "minute");
+  return span < 2 * DAY ? counted(Math.round(span / HOUR), "hour") : counted(Math.round(span / DAY), "day");
+}
+
+/** "3 hours ago" for what is recent, and the date otherwise. */
+export function when(iso) {
+  const age = Date.now() / 1000 - seconds(iso);
+  if (age < 60) return "just now";
+  return age < 2 * DAY ? `${duration(age)} ago` : moment(seconds(iso));
+}
