@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import socket
+import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from functools import partial
 import uvicorn
 
 from metvigil.monitor.warmup import compile_kernels
+from metvigil_service.access.gate import Gate
 from metvigil_service.api.app import create_app
 from metvigil_service.errors import UserError
 from metvigil_service.logs import configure_logging
@@ -36,7 +38,7 @@ class Server:
 
 
 async def serve_until_stopped(settings: Settings) -> None:
-    configure_logging()
+    configure_logging(settings.log_level, settings.log_format)
     async with running(settings) as server:
         log.info("metvigil is ready at %s", server.url)
         await server.wait()
@@ -55,9 +57,18 @@ async def running(settings: Settings) -> AsyncIterator[Server]:
         if settings.worker:
             await stack.enter_async_context(in_background(supervise(settings, store.url)))
         await stack.enter_async_context(in_background(keep_running("listening", partial(_listen, store))))
+        await _prepare_gate(service.gate)
+        await stack.enter_async_context(in_background(keep_running("access", service.gate.keep_fresh)))
         await stack.enter_async_context(_serving(service, listener))
         host, port = listener.getsockname()[:2]
         yield Server(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}", service)
+
+
+async def _prepare_gate(gate: Gate) -> None:
+    if secret := await gate.first_admin_token():
+        # Printed, because the log hides tokens.
+        print(f"Made an admin token, which is not shown again: {secret}", file=sys.stderr, flush=True)
+    await gate.refresh()
 
 
 class _Uvicorn(uvicorn.Server):
@@ -71,7 +82,7 @@ async def _serving(service: Service, listener: socket.socket) -> AsyncIterator[N
     config = uvicorn.Config(
         create_app(service),
         log_config=None,
-        access_log=False,
+        access_log=service.settings.access_log,
         server_header=False,
         timeout_keep_alive=30,
         timeout_graceful_shutdown=_DRAIN_SECONDS,

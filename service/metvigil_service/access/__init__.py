@@ -1,4 +1,4 @@
-"""Who may do what. The middleware decides; a route only checks the stations in a body."""
+"""Who may do what. One middleware, `Guard`, decides for every route, socket and stream."""
 
 from metvigil_service.access.grants import AccessDeniedError, Grant, grant_of
 

@@ -1,6 +1,6 @@
 """What a token allows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -36,13 +36,6 @@ class Grant:
         if self.network is not None and network != self.network:
             wanted = "all networks" if network is None else f"the network {network!r}"
             raise AccessDeniedError(f"This token is for the network {self.network!r}, not for {wanted}.")
-
-    def require_stations(self, stations: Iterable[str]) -> None:
-        if self.station is None:
-            return
-        for station in stations:
-            if station != self.station:
-                raise AccessDeniedError(f"This token is for the station {self.station!r}, not {station!r}.")
 
 
 def grant_of(connection: Mapping[str, Any]) -> Grant:

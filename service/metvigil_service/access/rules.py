@@ -44,11 +44,10 @@ def needed_scope(method: str, path: str) -> Scope | None:
 
 def named_networks(path: str, query: bytes) -> list[str | None]:
     """The networks that a request touches; None stands for all of them."""
-    if path.startswith(_DEVICES):  # these write to the token's own
-        return []
-    if not path.startswith("/v1/"):
-        return [None]
-    return [*_values(query, "network")] or ["default"]
+    named: list[str | None] = [*_values(query, "network")]
+    if path.startswith(_DEVICES):  # a device that names none writes to its token's
+        return named
+    return (named or ["default"]) if path.startswith("/v1/") else [None]
 
 
 def token_in(headers: Headers, path: str, query: bytes) -> str | None:
@@ -80,20 +79,13 @@ def is_cross_origin(headers: Headers) -> bool:
     """Whether a browser made this request for a page that is not ours."""
     if b"sec-fetch-site" in headers:
         return headers[b"sec-fetch-site"] not in (b"same-origin", b"none")
-    return has_foreign_origin(headers)
+    return _has_foreign_origin(headers)
 
 
-def has_foreign_origin(headers: Headers) -> bool:
-    if b"origin" not in headers:
-        return False
-    origin = _place(headers[b"origin"].partition(b"://")[2])
-    return origin is None or origin != _place(headers.get(b"host", b""))
-
-
-def has_foreign_host(headers: Headers) -> bool:
-    """Whether the request came by another name than loopback's, as it does after DNS rebinding."""
-    place = _place(headers.get(b"host", b"localhost"))
-    return place is None or place[0] != "localhost"
+def is_foreign(headers: Headers) -> bool:
+    """Whether `Host` is not loopback, as after DNS rebinding, or `Origin` is not that host."""
+    host = _place(headers.get(b"host", b"localhost"))
+    return host is None or host[0] != "localhost" or _has_foreign_origin(headers)
 
 
 def is_loopback(host: str) -> bool:
@@ -101,6 +93,13 @@ def is_loopback(host: str) -> bool:
         return ip_address(host).is_loopback
     except ValueError:
         return host.lower() == "localhost"
+
+
+def _has_foreign_origin(headers: Headers) -> bool:
+    if b"origin" not in headers:
+        return False
+    origin = _place(headers[b"origin"].partition(b"://")[2])
+    return origin is None or origin != _place(headers.get(b"host", b""))
 
 
 @lru_cache(maxsize=64)

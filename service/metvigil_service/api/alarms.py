@@ -12,7 +12,7 @@ from starlette.types import Receive, Scope, Send
 from metvigil.monitor.signals import Cause
 from metvigil_service import metrics
 from metvigil_service.api import schemas
-from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, json_response, page
+from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, json_response, not_found, page
 from metvigil_service.api.problems import Problem
 from metvigil_service.service import Service
 from metvigil_service.store.alarms import Event, place_of
@@ -104,7 +104,7 @@ async def push_alarms(
 async def get_alarm(network: CurrentNetwork, id: str) -> Response:
     """One alarm, as it now stands."""
     if (alarm := await network.alarms.get(id)) is None:
-        raise Problem(404, f"There is no alarm {id!r} in the network {network.name!r}.")
+        raise not_found(network, "alarm", id)
     return json_response(alarm.public())
 
 

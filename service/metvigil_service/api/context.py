@@ -71,7 +71,11 @@ StationId = Annotated[str, Depends(_station)]
 
 async def require_station(network: Network, station: str) -> None:
     if not await network.stations.exists(station):
-        raise Problem(404, f"There is no station {station!r} in the network {network.name!r}.")
+        raise not_found(network, "station", station)
+
+
+def not_found(network: Network, kind: str, name: str) -> Problem:
+    return Problem(404, f"There is no {kind} {name!r} in the network {network.name!r}.")
 
 
 def json_response(body: Any) -> Response:
@@ -80,6 +84,13 @@ def json_response(body: Any) -> Response:
 
 def page(items: Sequence[Any], next_cursor: str | None = None) -> Response:
     return json_response({"items": items, "next": next_cursor})
+
+
+def page_of(items: Sequence[dict[str, Any]], order: str, limit: int, cursor: str | None) -> Response:
+    """One page of a short list that is at hand whole, sorted by the field `order` and then by id."""
+    by_place = {f"{item[order]}_{item['id']}": item for item in items}
+    places = sorted(place for place in by_place if place > (cursor or ""))
+    return page([by_place[place] for place in places[:limit]], places[limit - 1] if places[limit:] else None)
 
 
 def parse_time(name: str, text: str | None, default: float) -> float:

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from metvigil.formats.errors import InputError, TooLargeError
+from metvigil_service.access import AccessDeniedError
 from metvigil_service.store.errors import UNAVAILABLE, LimitError, explain
 
 MEDIA_TYPE = "application/problem+json"
@@ -37,6 +38,7 @@ class Problem(Exception):
 #: The errors that are no fault of the service's code.
 EXPECTED = (
     Problem,
+    AccessDeniedError,
     HTTPException,
     RequestValidationError,
     ClientDisconnect,
@@ -50,6 +52,8 @@ def as_problem(error: Exception) -> Problem:
     """What to tell the client about an error."""
     if isinstance(error, Problem):
         return error
+    if isinstance(error, AccessDeniedError):
+        return Problem(error.status, str(error), {"WWW-Authenticate": "Bearer"})
     if isinstance(error, HTTPException):
         if isinstance(error.__cause__, Problem):  # FastAPI wraps whatever goes wrong as it reads a body
             return error.__cause__

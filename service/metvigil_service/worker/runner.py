@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import partial
 
 from metvigil.monitor.warmup import compile_kernels
+from metvigil_service.delivery.dispatch import deliver
 from metvigil_service.logs import configure_logging
 from metvigil_service.settings import Settings
 from metvigil_service.store import keys
@@ -18,7 +19,7 @@ from metvigil_service.tasks import cancel, keep_running, race, stop_signals
 from metvigil_service.worker.network import NetworkWorker
 
 #: Loops that run for each network, in the worker that has it.
-NETWORK_LOOPS: list[Callable[[Network], Awaitable[None]]] = []
+NETWORK_LOOPS: list[Callable[[Network], Awaitable[None]]] = [deliver]
 
 _SHARING_SECONDS = 0.5
 
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 
 async def work_until_stopped(settings: Settings, name: str | None = None) -> None:
     """Run a worker until Ctrl-C or SIGTERM. Under a dead one's name it takes its networks at once."""
-    configure_logging()
+    configure_logging(settings.log_level, settings.log_format)
     compile_kernels()
     with stop_signals() as stop:
         async with open_store(settings) as store:

@@ -1,0 +1,1 @@
+"""Moving everything from one store to another, through a file."""

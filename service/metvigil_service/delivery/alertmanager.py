@@ -1,0 +1,68 @@
+"""Prometheus Alertmanager, through version 2 of its API."""
+
+import time
+from collections.abc import Sequence
+from datetime import datetime
+
+import httpx
+import orjson
+
+from metvigil.monitor.times import MINUTE, iso
+from metvigil_service.delivery.notice import Json, Notice
+from metvigil_service.delivery.sender import check_url, post
+from metvigil_service.delivery.subscriptions import Subscription
+
+#: Alertmanager resolves an alert that it stops hearing of, and forgets them all when it restarts.
+REPEAT_EVERY = MINUTE
+_LIFETIME = 10 * MINUTE
+_ROUTE = "/api/v2/alerts"
+
+check = check_url
+
+
+async def send(subscription: Subscription, notice: Notice, *, allow_private: bool) -> None:
+    alerts = [_alert(notice.alarm, firing=notice.alarm["state"] == "open")]
+    # Labels are an alert's identity, so a new cause or severity ends one alert and starts another.
+    if notice.previous and _labels(notice.previous) != _labels(notice.alarm):
+        alerts.append(_alert(notice.previous, firing=False))
+    await _post(subscription, alerts, allow_private)
+
+
+async def repeat(subscription: Subscription, alarms: Sequence[Json], *, allow_private: bool) -> None:
+    """Say that these alarms are still open."""
+    await _post(subscription, [_alert(alarm, firing=True) for alarm in alarms], allow_private)
+
+
+async def _post(subscription: Subscription, alerts: list[Json], allow_private: bool) -> None:
+    url = httpx.URL(subscription.url)
+    url = url.copy_with(path=url.path.rstrip("/").removesuffix(_ROUTE) + _ROUTE)
+    await post(str(url), orjson.dumps(alerts), {}, allow_private=allow_private)
+
+
+def _alert(alarm: Json, *, firing: bool) -> Json:
+    now = time.time()
+    return {
+        "labels": _labels(alarm),
+        "annotations": {
+            "summary": alarm["message"],
+            "kind": alarm["kind"],
+            "stations": ", ".join(alarm["stations"]),
+            "started_at": alarm["started_at"],
+        },
+        # A station's clock may run ahead, and an alert that ends before it starts is refused.
+        "startsAt": iso(min(datetime.fromisoformat(alarm["opened_at"]).timestamp(), now)),
+        "endsAt": iso(now + _LIFETIME if firing else now),
+    }
+
+
+def _labels(alarm: Json) -> dict[str, str]:
+    labels = {
+        "alertname": f"Metvigil{alarm['cause'].title()}Alarm",
+        "alarm_id": alarm["id"],
+        "network": alarm["network"],
+        "cause": alarm["cause"],
+        "severity": alarm["severity"],
+    }
+    if alarm["cause"] != "weather":  # a storm gathers stations and variables as it goes
+        labels |= {"station": alarm["stations"][0], "variable": alarm["variable"]}
+    return {name: value for name, value in labels.items() if value}

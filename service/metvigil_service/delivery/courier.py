@@ -1,0 +1,138 @@
+"""Follows a network's event log for one subscription, so that a dead receiver delays only itself."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import orjson
+
+from metvigil.monitor.times import MINUTE
+from metvigil_service.delivery import alertmanager
+from metvigil_service.delivery.channels import CHANNELS
+from metvigil_service.delivery.ledger import Ledger
+from metvigil_service.delivery.notice import DeliveryError, GoneError, Json, Notice
+from metvigil_service.delivery.register import Register
+from metvigil_service.delivery.silences import Silence
+from metvigil_service.delivery.subscriptions import Subscription
+from metvigil_service.store.store import Network
+
+logger = logging.getLogger(__name__)
+
+_LONGEST_PAUSE = 5 * MINUTE
+
+
+def pause_after(failures_in_a_row: int) -> float:
+    """Seconds until the next attempt.
+
+    >>> [pause_after(failures) for failures in (1, 2, 3, 9, 10, 5000)]
+    [1.0, 2.0, 4.0, 256.0, 300.0, 300.0]
+    """
+    return min(2.0 ** min(failures_in_a_row - 1, 16), _LONGEST_PAUSE)
+
+
+class Courier:
+    def __init__(
+        self,
+        network: Network,
+        subscription: Subscription,
+        ledger: Ledger,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self._clock = clock
+        self._network = network
+        self._subscription = subscription
+        self._ledger = ledger
+        self._progress = ledger.progress
+        self._allow_private = network.store.settings.allow_private_webhooks
+        self._repeat_at = 0.0
+
+    async def deliver_due(self) -> None:
+        """Send all that is waiting, unless it is too soon after a failure, and stop at the next one."""
+        if self._progress.disabled or self._clock() < (self._progress.next_attempt_at or 0):
+            return
+        try:
+            await self._send_pending()
+            await self._follow_log()
+            await self._release_held()
+            await self._repeat_announced()
+        except DeliveryError as error:
+            await self._note_failure(error)
+
+    async def _follow_log(self) -> None:
+        while events := await self._network.alarms.events(self._progress.cursor):
+            silences = await Register(self._network).silences()
+            for event in events:
+                self._progress.cursor = event.id
+                await self._take(orjson.loads(event.json), silences)
+            await self._ledger.save()
+
+    async def _release_held(self) -> None:
+        if self._ledger.held:
+            silences = await Register(self._network).silences()
+            for event in list(self._ledger.held.values()):
+                if not self._is_silenced(event["data"], silences):
+                    await self._take(event, silences)
+
+    async def _take(self, event: Json, silences: list[Silence]) -> None:
+        """Decide what this event means for the receiver, store that, and only then send it."""
+        alarm, alarm_id = event["data"], event["data"]["id"]
+        announced, held = self._ledger.announced, self._ledger.held
+        earlier, was_held = announced.get(alarm_id), held.pop(alarm_id, None)
+        is_open = alarm["state"] == "open"
+        if not (earlier or (is_open and not alarm["replayed"] and self._subscription.wants(alarm))):
+            if was_held:
+                await self._ledger.save(alarm_id)
+            return
+        if not is_open:
+            # No silence or filter stops a close, so no receiver is left with an alarm that has ended.
+            self._progress.pending = Notice(event, announced.pop(alarm_id)["data"])
+        elif self._is_silenced(alarm, silences):
+            held[alarm_id] = event
+        else:
+            announced[alarm_id] = event
+            # Whatever changed last, an alarm that the receiver has not heard of is new to it.
+            opening = Notice({**event, "type": "alarm.opened"})
+            self._progress.pending = Notice(event, earlier["data"]) if earlier else opening
+        await self._ledger.save(alarm_id)
+        await self._send_pending()
+
+    async def _send_pending(self) -> None:
+        if notice := self._progress.pending:
+            channel = CHANNELS[self._subscription.channel]
+            await channel.send(self._subscription, notice, allow_private=self._allow_private)
+            self._progress.pending = None
+            self._progress.delivered += 1
+            await self._note_success()
+
+    async def _repeat_announced(self) -> None:
+        if (
+            self._subscription.channel == "alertmanager"
+            and self._ledger.announced
+            and self._clock() >= self._repeat_at
+        ):
+            alarms = [event["data"] for event in self._ledger.announced.values()]
+            await alertmanager.repeat(self._subscription, alarms, allow_private=self._allow_private)
+            self._repeat_at = self._clock() + alertmanager.REPEAT_EVERY
+            await self._note_success()
+
+    async def _note_success(self) -> None:
+        self._progress.failures_in_a_row = 0
+        self._progress.next_attempt_at = None
+        self._progress.last_success_at = self._clock()
+        await self._ledger.save()
+
+    async def _note_failure(self, error: DeliveryError) -> None:
+        progress, now = self._progress, self._clock()
+        progress.failures += 1
+        progress.failures_in_a_row += 1
+        progress.last_error, progress.last_failure_at = str(error), now
+        progress.disabled = isinstance(error, GoneError)
+        progress.next_attempt_at = (
+            None if progress.disabled else now + pause_after(progress.failures_in_a_row)
+        )
+        about = {"network": self._network.name, "subscription": self._subscription.id}
+        logger.warning("A delivery failed: %s", error, extra=about)
+        await self._ledger.save()
+
+    def _is_silenced(self, alarm: Json, silences: list[Silence]) -> bool:
+        return any(silence.covers(alarm, self._clock()) for silence in silences)

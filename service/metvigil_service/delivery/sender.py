@@ -1,0 +1,92 @@
+"""The HTTP client of the channels."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from http import HTTPStatus
+from ssl import SSLContext
+
+import httpx
+
+from metvigil_service.delivery.addresses import public_addresses
+from metvigil_service.delivery.notice import DeliveryError, GoneError
+
+#: Seconds for one attempt. With the first pause, a receiver that hangs is tried again within 10 s.
+TIMEOUT = 8.0
+_CONNECT_TIMEOUT = 3.0
+
+
+async def post(url: str, body: bytes, headers: Mapping[str, str], *, allow_private: bool) -> None:
+    """POST JSON. Anything but a 2xx is a DeliveryError; no redirect is followed and no reply is read."""
+    direct = httpx.AsyncHTTPTransport(verify=_trusted_authorities())
+    client = httpx.AsyncClient(
+        transport=direct if allow_private else PublicOnlyTransport(direct),
+        timeout=httpx.Timeout(None, connect=_CONNECT_TIMEOUT),
+        headers={"content-type": "application/json", "user-agent": "metvigil"},
+    )
+    try:
+        async with (
+            asyncio.timeout(TIMEOUT),
+            client,
+            client.stream("POST", url, content=body, headers=headers) as reply,
+        ):
+            status = reply.status_code
+    except (TimeoutError, httpx.TimeoutException):
+        raise DeliveryError("the receiver did not answer in time") from None
+    except (httpx.HTTPError, OSError) as error:
+        raise DeliveryError(f"the receiver cannot be reached: {str(error) or type(error).__name__}") from None
+    if status == HTTPStatus.GONE:
+        raise GoneError("the receiver answered 410, which disables the subscription")
+    if not 200 <= status < 300:
+        raise DeliveryError(f"the receiver answered {status}")
+
+
+async def check_url(url: str, *, allow_private: bool) -> None:
+    """Refuse at once a URL to which `post` never could deliver."""
+    try:
+        parts = httpx.URL(url)
+        host = parts.raw_host.decode("ascii")
+        host.encode("idna")  # as the resolver will; it refuses empty and overlong labels
+    except (httpx.InvalidURL, ValueError) as error:
+        raise DeliveryError(f"the URL is malformed: {error}") from None
+    if parts.scheme not in ("http", "https") or not host or not 0 < (parts.port or 80) < 65536:
+        raise DeliveryError("the URL must start with http:// or https://, and name a host and a valid port")
+    if not allow_private:
+        # A name that does not resolve today may do so later, and every connection is checked anyway.
+        with suppress(OSError):
+            await asyncio.wait_for(public_addresses(host), _CONNECT_TIMEOUT)
+
+
+class PublicOnlyTransport(httpx.AsyncBaseTransport):
+    """Connects to the very address that it has checked, so a name cannot change its mind in between."""
+
+    def __init__(self, direct: httpx.AsyncBaseTransport) -> None:
+        self._direct = direct
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        host = request.url.raw_host.decode("ascii")
+        *others, last = await public_addresses(host)
+        for address in others:
+            with suppress(httpx.ConnectError, httpx.ConnectTimeout):
+                return await self._send(request, host, address)
+        return await self._send(request, host, last)
+
+    async def aclose(self) -> None:
+        await self._direct.aclose()
+
+    async def _send(self, request: httpx.Request, host: str, address: str) -> httpx.Response:
+        # The Host header stays, and the certificate is still checked against the name.
+        pinned = httpx.Request(
+            request.method,
+            request.url.copy_with(host=address),
+            headers=request.headers,
+            stream=request.stream,
+            extensions={**request.extensions, "sni_hostname": host},
+        )
+        return await self._direct.handle_async_request(pinned)
+
+
+@cache
+def _trusted_authorities() -> SSLContext:
+    return httpx.create_ssl_context()
