@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from metvigil_service.cli import backup, import_, read, report, serve, token, worker
+from metvigil_service.cli import backup, check, import_, read, report, serve, token, worker
 from metvigil_service.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -21,6 +21,7 @@ app.command()(worker.worker)
 app.add_typer(token.app, name="token")
 app.command()(backup.backup)
 app.command()(backup.restore)
+app.command()(check.check)
 app.command()(read.read)
 app.command("import")(import_.import_)
 
