@@ -1,6 +1,7 @@
 """Real services and stores for tests, each a process of its own on loopback."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -43,6 +44,23 @@ def every_item(client, path, **query):
         if page["next"] is None:
             return items
         query["cursor"] = page["next"]
+
+
+def post(client, body, **query):
+    """Send observations, and return the reply."""
+    return client.post("/v1/observations", json=body, params=query).raise_for_status().json()
+
+
+@contextlib.contextmanager
+def sse_events(client, headers=None, **query):
+    """Subscribe to a network's alarms, and give an iterator over the events."""
+    with client.stream("GET", "/v1/alarms/stream", params=query, headers=headers) as response:
+        lines = response.raise_for_status().iter_lines()
+        yield (json.loads(line.removeprefix("data:")) for line in lines if line.startswith("data:"))
+
+
+def reading(station, when, temperature):
+    return {"station": station, "time": when, "values": {"air_temperature": temperature}}
 
 
 def observations(station, hours=200, start=START, seed=0):
@@ -156,6 +174,7 @@ class ServiceProcess(Process):
         self.url = f"http://127.0.0.1:{settings['port']}"
         self.ws_url = self.url.replace("http", "ws")
         self.redis_url = settings.get("redis_url") or f"unix://{self.data_dir}/valkey.sock"
+        self.redis = redis.Redis.from_url(self.redis_url, protocol=2)
         self._probe = httpx.Client(base_url=self.url, trust_env=False, verify=False)
         super().__init__(folder, [sys.executable, "-m", "metvigil_service", "serve"], _environment(settings))
 

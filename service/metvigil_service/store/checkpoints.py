@@ -35,6 +35,11 @@ class Checkpoints:
         await self.transaction().read()  # a newer claim could have replaced the snapshot meanwhile
         return parts
 
+    async def steps(self) -> list[str]:
+        """The last task of each step that has been taken since the snapshot."""
+        ends: Any = await self._network.store.redis.lrange(self._keys.steps, 0, -1)
+        return [end.decode() for end in ends]
+
     def transaction(self) -> Transaction:
         transaction = self._network.store.transaction()
         transaction.expect(self._keys.progress, "claim", self._claim)
@@ -48,6 +53,7 @@ class Checkpoints:
         transaction = self.transaction()
         self.done = tasks[-1].id
         transaction.add("HSET", self._keys.progress, "done", self.done)
+        transaction.add("RPUSH", self._keys.steps, self.done)
         transaction.add("HINCRBY", self._keys.progress, "backlog", -sum(task.observations for task in tasks))
         return transaction
 
@@ -71,6 +77,7 @@ class Checkpoints:
         milliseconds, sequence = position(self.done)
         transaction.add("HSET", self._keys.progress, "saved", self.done, "slot", 1 - self._slot)
         transaction.add("UNLINK", old)
+        transaction.add("UNLINK", self._keys.steps)
         transaction.add("XTRIM", self._keys.tasks, "MINID", f"{milliseconds}-{sequence + 1}")
         await transaction.commit()
         self.saved, self._slot = self.done, 1 - self._slot

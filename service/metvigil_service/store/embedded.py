@@ -139,7 +139,7 @@ def _find_binary() -> Path:
         return Path(get_binary_path())
     except Exception as error:
         raise UserError(
-            f"there is no embedded store for this platform ({error}); run Redis 7+ or Valkey and give --redis-url"
+            f"this platform has no embedded store ({error}); run Redis 7+ or Valkey and give --redis-url"
         ) from None
 
 

@@ -51,6 +51,8 @@ class NetworkKeys:
         #: Stream of tasks for the worker, and a hash of how far it has come.
         self.tasks = f"{prefix}tasks"
         self.progress = f"{prefix}progress"
+        #: List: the last task of each step since the snapshot, so that a replay takes the same steps.
+        self.steps = f"{prefix}steps"
         #: Expiring stream of stations whose charts someone is waiting for.
         self.questions = f"{prefix}questions"
         #: Expiring hash of what could not be read or done, and why.

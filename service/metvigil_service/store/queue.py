@@ -55,9 +55,12 @@ class Queue:
 
     async def read(self, after: str, count: int, block_ms: int | None = None) -> list[Task]:
         return [
-            Task(task_id, task[b"kind"].decode(), float(task[b"time"]), int(task[b"count"]), task[b"body"])
-            for task_id, task in await self._store.read_stream(self._keys.tasks, after, count, block_ms)
+            _task(*entry) for entry in await self._store.read_stream(self._keys.tasks, after, count, block_ms)
         ]
+
+    async def between(self, after: str, last: str) -> list[Task]:
+        entries: Any = await self._store.redis.xrange(self._keys.tasks, f"({after}", last)
+        return [_task(task_id.decode(), fields) for task_id, fields in entries]
 
     async def backlog(self) -> int:
         """How many observations the worker has yet to see."""
@@ -96,6 +99,11 @@ class Queue:
         await answering.commit(even_if_full=True)
 
     def _add(self, transaction: Transaction, kind: str, when: float, count: int, body: bytes) -> None:
-        # Whole seconds: the worker takes the readings of one second together.
-        fields = "kind", kind, "time", int(when), "count", count, "body", body
+        fields = "kind", kind, "time", when, "count", count, "body", body
         transaction.add("XADD", self._keys.tasks, "*", *fields)
+
+
+def _task(task_id: str, fields: dict[bytes, bytes]) -> Task:
+    return Task(
+        task_id, fields[b"kind"].decode(), float(fields[b"time"]), int(fields[b"count"]), fields[b"body"]
+    )

@@ -20,7 +20,7 @@ from metvigil_service.worker.stages import Stages
 TICK_SECONDS = 5
 
 _TASKS_AT_ONCE = 100
-_OBSERVATIONS_AT_ONCE = 20_000
+_STEP_BYTES = 2**20
 #: A pause after a short read lets tasks gather, since many together cost little more than one.
 _GATHER_SECONDS = 0.05
 _ATTEMPTS = 3
@@ -83,31 +83,33 @@ class NetworkWorker:
             return stages
 
     async def _follow(self) -> None:
-        after = self._checkpoints.saved
+        queue, after = self._network.queue, self._checkpoints.saved
+        for last in await self._checkpoints.steps():
+            for step in self._steps(await queue.between(after, last)):
+                await self._step(step)
+            after = last
         while True:
-            tasks = await self._network.queue.read(after, _TASKS_AT_ONCE, block_ms=1000)
+            tasks = await queue.read(self._checkpoints.done, _TASKS_AT_ONCE, block_ms=1000)
             for step in self._steps(tasks):
                 await self._step(step)
-                after = step[-1].id
-            if after == self._checkpoints.done:
-                await self._keep_up()
+            await self._keep_up()
             if len(tasks) < _TASKS_AT_ONCE:
                 await asyncio.sleep(_GATHER_SECONDS)
 
     def _steps(self, tasks: list[Task]) -> Iterator[list[Task]]:
-        """Put together readings that came in the same second, unless they have failed before."""
+        """Put readings that follow each other together, unless they have failed before."""
         step: list[Task] = []
+        size = 0
         for task in tasks:
             if step and not (
-                (task.kind, task.time) == ("readings", step[-1].time)
-                and step[-1].kind == "readings"
-                and self._checkpoints.is_done(task) == self._checkpoints.is_done(step[-1])
+                task.kind == step[-1].kind == "readings"
                 and self._failures.keys().isdisjoint((task.id, step[-1].id))
-                and sum(each.observations for each in step) < _OBSERVATIONS_AT_ONCE
+                and size + len(task.body) < _STEP_BYTES
             ):
                 yield step
-                step = []
+                step, size = [], 0
             step.append(task)
+            size += len(task.body)
         if step:
             yield step
 

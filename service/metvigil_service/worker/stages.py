@@ -33,8 +33,8 @@ class Stages:
         #: The number of the newest closed hour.
         self.closed: int = unpack(parts.pop(_OWN_PART))[0]["closed"] if _OWN_PART in parts else _NO_HOUR
         self.network = NetworkStage.load(settings, parts) if parts else NetworkStage(settings)
-        # Readings of a closed hour wait here while more of that hour may follow.
-        self._overdue: list[Batch] = []
+        # Late readings wait here while more of their hour may follow.
+        self._late: list[Batch] = []
         self._importing = False
 
     def do(self, tasks: list[Task]) -> list[Signal]:
@@ -55,8 +55,8 @@ class Stages:
         elif task.kind == "dismiss":
             self.network.dismiss(station, detail)
         elif task.kind == "forget":
-            self._overdue = [
-                batch.take(np.array(batch.stations)[batch.station] != station) for batch in self._overdue
+            self._late = [
+                batch.take(np.array(batch.stations)[batch.station] != station) for batch in self._late
             ]
             self.network.forget(station)
         else:
@@ -90,36 +90,32 @@ class Stages:
         }
 
     def _read(self, checked: Checked, received: float) -> list[Signal]:
-        batch, closed_before = checked.batch, self.closed
-        self.heard.update(batch.stations)
+        self.heard.update(checked.batch.stations)
         signals = self._keep(self.network.update(checked, received))
-        # An hour can only have closed before a row if an earlier row had passed it.
-        numbers = np.ceil(batch.time / HOUR)
-        passed = (numbers <= closed_before) | (numbers < np.maximum.accumulate(numbers)) & (
-            numbers <= self.closed
-        )
-        overdue = (checked.late | passed[:, None]) & checked.verdicts["usable"]
-        if overdue.any():
-            self._overdue.append(replace(batch, present=overdue).take(overdue.any(axis=1)))
+        late = checked.late & checked.verdicts["usable"]
+        if late.any():
+            self._late.append(replace(checked.batch, present=late).take(late.any(axis=1)))
             self._importing = True
-            self._backfill(waiting_hour=float(np.ceil(self._overdue[-1].time[-1] / HOUR)))
+            self._backfill(waiting_hour=float(np.ceil(self._late[-1].time[-1] / HOUR)))
         return signals
 
     def _keep(self, outcome: Outcome) -> list[Signal]:
         for hours in outcome.hours:
             self.history.add(hours)
             self.closed = int(hours.number.max(initial=self.closed))
+        for overdue in outcome.overdue:
+            self.history.fill(*overdue)
         return outcome.signals
 
     def _backfill(self, waiting_hour: float | None = None) -> None:
-        """Turn overdue readings into hourly values, but for one hour that the next batch may go on with."""
-        if not self._overdue:
+        """Turn late readings into hourly values, but for one hour that the next batch may go on with."""
+        if not self._late:
             return
-        batch = Batch.join(self._overdue)
+        batch = Batch.join(self._late)
         waits = np.ceil(batch.time / HOUR) == waiting_hour
         # A reading on the hour is its hour's last.
         waits &= ~np.isin(batch.station, batch.station[waits & (batch.time % HOUR == 0)])
-        self._overdue = [batch.take(waits)] if waits.any() else []
+        self._late = [batch.take(waits)] if waits.any() else []
         rows = np.lexsort((batch.time, batch.station))
         rows = rows[~waits[rows]]
         indexes, starts = np.unique(batch.station[rows], return_index=True)
