@@ -37,13 +37,12 @@ class Client:
         try:
             self._http = httpx.Client(
                 base_url=url if "://" in url else f"http://{url}",
-                params={"network": network},
                 headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
                 timeout=httpx.Timeout(120, connect=10),
             )
         except httpx.InvalidURL as error:
             raise UserError(f"--url: {error}") from None
-        self._tell = tell
+        self._network, self._tell = network, tell
         self._patience = _FIRST_PATIENCE
 
     def __enter__(self) -> Self:
@@ -77,6 +76,7 @@ class Client:
         yield Receipt(reply.get("accepted", 0), reply.get("late", 0), reply.get("duplicate", 0), rejected)
 
     def _request(self, method: str, path: str, query: dict[str, str], body: bytes) -> httpx.Response:
+        query = {"network": self._network, **query}
         waited, pause = 0.0, 0.5
         while True:
             try:

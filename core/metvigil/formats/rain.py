@@ -20,16 +20,17 @@ def increment(before: float, after: float) -> float:
     return after if 0 < before >= 2 * after else round(max(after - before, 0.0), 6)
 
 
-def counters_increment(before: Mapping[str, float], after: Mapping[str, float], gap: float) -> float | None:
+def counters_increment(before: Mapping[str, float], after: Mapping[str, float], gap: float) -> float:
     """The rain between two uploads `gap` seconds apart, each with counters from the daily one up.
 
     The daily counter is the finest. A longer one is used when that has reset, or may have done so unseen.
+    NaN if the uploads have no counter in common.
     """
     pairs = [(before[name], total) for name, total in after.items() if name in before]
     unbroken = [(old, new) for old, new in pairs if new >= old]
     if gap > HOUR:
         unbroken.reverse()
-    return increment(*(unbroken or pairs)[0]) if pairs else None
+    return increment(*(unbroken or pairs)[0]) if pairs else math.nan
 
 
 class RunningTotals:

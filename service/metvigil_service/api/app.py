@@ -12,6 +12,7 @@ from metvigil_service.api import (
     actions,
     alarms,
     dashboard,
+    devices,
     history,
     observations,
     probes,
@@ -31,6 +32,7 @@ from metvigil_service.service import Service
 #: Tried in order: the busiest first, and last the one whose `/v1/stations/{id}` matches any longer path.
 ROUTERS = [
     observations.router,
+    devices.router,
     alarms.router,
     actions.router,
     silences.router,

@@ -38,6 +38,8 @@ class NetworkKeys:
         self.heads = f"{prefix}heads"
         self.snapshots = f"{prefix}snapshots"
         self.spans = f"{prefix}spans"
+        #: Hash by station: the newest rain counters that its device sent.
+        self.counters = f"{prefix}counters"
         #: Expiring string: a replica that keeps losing races asks the others to wait.
         self.turn = f"{prefix}turn"
         #: Hashes: every alarm by id, and the newest alarm of each subject.

@@ -82,7 +82,7 @@ class Stations:
         """Remove a station with its readings and baselines. Its alarms are closed and kept."""
         keys, transaction = self._keys, self._network.store.transaction()
         transaction.add("ZREM", keys.stations, station)
-        for key in (keys.infos, keys.heads, keys.snapshots, keys.spans):
+        for key in (keys.infos, keys.heads, keys.snapshots, keys.spans, keys.counters):
             transaction.add("HDEL", key, station)
         for key in (keys.readings(station), keys.journal(station), keys.hours(station)):
             transaction.add("UNLINK", key)
