@@ -18,7 +18,7 @@ from metvigil.stats._nplr_kernel import nplr_state, nplr_step, nplr_weights
 TABLE = Path(__file__).resolve().parents[1] / "core/metvigil/stats/nplr_limits.json"
 SMOOTHINGS = [0.05, 0.1, 0.2]
 REFERENCES = [20, 30, 50, 100, 200, 500, 2000]
-ARL0S = [20, 50, 100, 200, 500, 1000, 2000, 5000, 15000, 50000]
+ARL0S = [50, 100, 200, 500, 1000, 2000, 5000, 15000, 50000]
 STEPS = [1, 2, 4, 8, 16, 32, 64, 128]
 LENGTH = 12_000_000
 ENOUGH_SIGNALS = 10_000

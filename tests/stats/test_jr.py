@@ -43,7 +43,7 @@ def test_jr_gives_the_worked_values_of_the_thesis(window, sign, expected):
 @pytest.mark.parametrize("grain", [2**-30, 0.25])
 def test_the_chart_follows_the_definition_step_by_step(quartiles, grain):
     values = np.round(np.random.default_rng(1).standard_t(3, 400) / grain) * grain
-    chart, window, seen = JrChart(30, quartile_weights=quartiles), list(values[:5]), set()
+    chart, window, seen = JrChart(30, quartile_weights=quartiles, rebase_after=None), list(values[:5]), set()
     assert all(np.isnan(chart.update(value).statistic) for value in window)
     for value in values[5:]:
         point, median = chart.update(value), np.median(window)
@@ -69,7 +69,7 @@ def test_the_floor_lets_a_flat_sensor_move_by_one_step(quartiles):
 
 def test_a_lasting_shift_is_rejected_for_ever_unless_the_window_is_rebased():
     values = np.random.default_rng(1).uniform(size=200) + 10 * (np.arange(200) >= 100)
-    never, rebased = JrChart(50), JrChart(50, rebase_after=12)
+    never, rebased = JrChart(50, rebase_after=None), JrChart(50, rebase_after=12)
     assert sum([never.update(value).signal for value in values][100:]) == 100
     assert sum([rebased.update(value).signal for value in values][100:]) == 12
 

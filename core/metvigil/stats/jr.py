@@ -73,13 +73,15 @@ class JrChart:
 
     Moreno (2012), a thesis on the early detection of outliers. The verdict depends on the weight k
     alone; J and J^R are the evidence. An outlier enters the window as the median, so it cannot
-    widen the bands. For the same reason a real shift is rejected for ever, unless `rebase_after` is set.
+    widen the bands. That narrows them instead, and would reject a real shift for ever, so a run of
+    outliers starts the window afresh.
 
     Args:
         window: How many values are kept; 50 to 100 is advised. The check starts after five.
         quartile_weights: Use J* in place of J.
         sigma_floor: The least σ, in the values' unit. Set it to their resolution.
-        rebase_after: After this many outliers in a row, they become the window.
+        rebase_after: After this many outliers in a row, they become the window. None, as in the
+            thesis, never re-bases.
 
     >>> chart = JrChart(window=50)
     >>> [chart.update(value).statistic for value in [10.1, 9.8, 10.0, 10.3, 9.9, 10.2, 14.0, 10.5]]
@@ -92,7 +94,7 @@ class JrChart:
         *,
         quartile_weights: bool = False,
         sigma_floor: float = 0.0,
-        rebase_after: int | None = None,
+        rebase_after: int | None = 10,
     ) -> None:
         check_whole("window", window, kernel.MIN_WINDOW)
         if rebase_after is not None:

@@ -32,7 +32,7 @@ def tabulated_limit(
         smoothing: λ, from 0.05 to 0.2.
         reference: How many scores the reference holds now; an array gives an array. Under 20 the
             limit is NaN, and over 2,000 it is that of 2,000.
-        arl0: The in-control average run length. It was simulated from 20 to 50,000. Outside that
+        arl0: The in-control average run length. It was simulated from 50 to 50,000. Outside that
             range the limit is extrapolated, as a power of ln ARL0.
         step: Which evaluation this is, from 1. The first limits are higher than the steady one,
             because no earlier step has removed the runs that start high.

@@ -34,7 +34,7 @@ def permutation_limit(
         seed: Of the permutations.
 
     >>> round(permutation_limit(np.arange(229), 0.1, 100), 1)
-    1.1
+    1.0
     """
     check_between("smoothing", smoothing, 0, 1)
     check_between("arl0", arl0, 1)
