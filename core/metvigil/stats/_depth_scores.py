@@ -1,0 +1,33 @@
+"""A multivariate depth by name, with its ties put in order so that ranks can be taken."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from metvigil.stats._settings import check_choice
+from metvigil.stats.mahalanobis import mahalanobis_depth
+from metvigil.stats.simplicial import simplicial_depth
+from metvigil.stats.tukey import tukey_depth
+from metvigil.stats.zonoid import zonoid_depth
+
+DepthName = Literal["tukey", "zonoid", "simplicial", "mahalanobis"]
+
+DEPTHS: dict[str, Callable[[ArrayLike, ArrayLike], NDArray[np.float64]]] = {
+    "tukey": tukey_depth,
+    "zonoid": zonoid_depth,
+    "simplicial": simplicial_depth,
+    "mahalanobis": mahalanobis_depth,
+}
+
+
+def depth_scores(points: ArrayLike, cloud: NDArray[np.float64], depth: DepthName) -> NDArray[np.float64]:
+    """The depths, with ties ordered by Mahalanobis depth. Points outside the hull score from −1 to 0."""
+    check_choice("depth", depth, DEPTHS)
+    return untied(DEPTHS[depth](points, cloud), mahalanobis_depth(points, cloud), len(cloud))
+
+
+def untied(depths: NDArray[np.float64], nearness: NDArray[np.float64], size: int) -> NDArray[np.float64]:
+    """Order equal depths, in a cloud of `size` members, by a `nearness` that runs from 0 to 1."""
+    return np.where(depths > 0, depths + nearness / (100 * size), nearness - 1)
