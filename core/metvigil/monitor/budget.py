@@ -1,7 +1,7 @@
 """How the false-alarm budget is shared between detectors."""
 
 #: Each calibrated detector's share of `false_alarms_per_year`. The rest is left to the stuck and
-#: gross-error checks, and to the day stage.
+#: gross-error checks.
 SHARES = {
     "neighbour_spike": 0.12,
     "neighbour_offset": 0.17,
@@ -12,6 +12,9 @@ SHARES = {
     "dry_gauge": 0.3,  # a rain gauge has no other chart
     "jr": 0.05,
     "ewma_nplr": 0.05,
+    "modal_depth": 0.06,
+    "hybrid": 0.04,
+    "erratic": 0.05,
 }
 
 

@@ -1,0 +1,155 @@
+"""The day charts' signals, with their sentences."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.day.calendar import ClosedDay
+from metvigil.monitor.day.roster import Roster
+from metvigil.monitor.phrases import amount, listing
+from metvigil.monitor.signals import Cause, Evidence, Signal
+from metvigil.monitor.times import DAY, HOUR, spoken
+from metvigil.monitor.traits import DIRECTION
+
+#: An alarm of the day stage stays open over three days that show nothing.
+_QUIET = 4 * DAY + 2 * HOUR
+#: Evidence that only joins keeps an alarm open until the next day is known.
+_QUIET_OF_EVIDENCE = DAY + 2 * HOUR
+
+
+def errors(roster: Roster, day: ClosedDay, places: Any) -> NDArray[np.float32]:
+    """Each hour's value less what the neighbours predict, the short way round for directions."""
+    error = day.hours["value"][places] - day.hours["expected"][places]
+    circular = roster.facts["nature"][day.sensors[places], None] == DIRECTION
+    return np.where(circular, (error + 180) % 360 - 180, error)
+
+
+def matters(roster: Roster, day: ClosedDay, places: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Whether a day left the neighbours by more than a good sensor may, or has none to compare with."""
+    worst = np.fmax.reduce(np.abs(errors(roster, day, places)), axis=1)
+    return np.asarray(~(worst < roster.facts["tolerance"][day.sensors[places]]))
+
+
+def shape(
+    roster: Roster, day: ClosedDay, place: int, onset: int, evidence: Evidence, opens: bool, alarmed: bool
+) -> Signal:
+    """A sensor's day has an unusual course."""
+    row = day.sensors[place]
+    station, variable = roster.sensor_names[row]
+    start = day.start(onset)
+    message = f"The daily course of {station}'s {variable.label} has been unusual since {spoken(start)}"
+    error = errors(roster, day, place)
+    if np.isnan(error).all():
+        message += "; there is nothing to compare it with."
+    else:
+        hour = int(np.nanargmax(np.abs(error)))
+        side = "above" if error[hour] > 0 else "below"
+        end = f"{(hour + 1 - day.offset) % 24:02}:00 UTC"
+        message += (
+            f", lately up to {amount(abs(float(error[hour])), variable)} {side} its neighbours around {end}."
+        )
+    quiet = _QUIET if opens or alarmed else _QUIET_OF_EVIDENCE
+    cause = _cause(roster, row)
+    return Signal(
+        (station,),
+        variable.name,
+        cause,
+        "shape",
+        day.time,
+        start,
+        quiet,
+        message,
+        (evidence,),
+        opens=bool(opens),
+    )
+
+
+def hybrid(
+    roster: Roster, day: ClosedDay, leader: int, named: list[int], onset: int, evidence: Evidence, opens: bool
+) -> Signal:
+    """A station's days have changed. `named` has the sensor that is to blame, if one stands out."""
+    row = named[0] if named else day.sensors[leader]
+    station, variable = roster.sensor_names[row]
+    start = day.start(onset)
+    how = f"most of all in {variable.label}" if named else "in how its variables move together"
+    message = f"{station}'s days have been unlike its earlier ones since {spoken(start)}, {how}."
+    name, cause = variable.name if named else None, _cause(roster, row)
+    return Signal(
+        (station,), name, cause, "shape", day.time, start, _QUIET, message, (evidence,), opens=opens
+    )
+
+
+def erratic(roster: Roster, day: ClosedDay, place: int, record: Any, outliers: float, usual: float) -> Signal:
+    """A sensor has more outliers than it used to."""
+    row = day.sensors[place]
+    station, variable = roster.sensor_names[row]
+    start = day.start(record["onset"])
+    message = (
+        f"{station}'s {variable.label} has jumped about since {spoken(start)}: "
+        f"{outliers:.0f} outliers in the last day, where {usual:.1f} are usual."
+    )
+    evidence = _last_point("erratic", record["track"])
+    return Signal(
+        (station,), variable.name, _cause(roster, row), "erratic", day.time, start, _QUIET, message, evidence
+    )
+
+
+def gaps(roster: Roster, day: ClosedDay, place: int, record: Any, share: float, whole: bool) -> Signal:
+    """A station, or one of its sensors, is losing readings."""
+    station, variable = roster.sensor_names[day.sensors[place]]
+    start = day.start(record["onset"])
+    name, readings = (None, "readings") if whole else (variable.name, f"{variable.label} readings")
+    message = (
+        f"{station} has been losing {readings} since {spoken(start)}: {100 * share:.0f} % in the last day."
+    )
+    return Signal(
+        (station,),
+        name,
+        "link",
+        "gaps",
+        day.time,
+        start,
+        _QUIET,
+        message,
+        _last_point("gaps", record["track"]),
+    )
+
+
+def regional(roster: Roster, stations: NDArray[np.intp], time: float, evidence: Evidence) -> Signal:
+    """A day was atypical at most stations."""
+    names = tuple(roster.station_names[station] for station in stations)
+    message = f"The last day was unusual at {listing(names)}."
+    return Signal(
+        names, None, "weather", "regional", time, time - DAY, 0.0, message, (evidence,), "info", False
+    )
+
+
+def local(roster: Roster, station: int, time: float, evidence: Evidence) -> Signal:
+    """A day was atypical at one station. The signal names its most surprising sensor."""
+    name = roster.station_names[station]
+    rows = list(roster.sensors_of(name).values())
+    row = rows[int(np.nan_to_num(roster.sensors["modal"]["surprise"][rows], nan=-np.inf).argmax())]
+    variable = roster.sensor_names[row][1]
+    message = f"The last day was unusual at {name} and not at most stations, most of all in {variable.label}."
+    return Signal(
+        (name,),
+        variable.name,
+        _cause(roster, row),
+        "shape",
+        time,
+        time - DAY,
+        0.0,
+        message,
+        (evidence,),
+        opens=False,
+    )
+
+
+def _cause(roster: Roster, row: int) -> Cause:
+    return "sensor" if roster.sensors["curves"]["compared"][row] else "unknown"
+
+
+def _last_point(detector: str, points: Any) -> tuple[Evidence]:
+    place = (points["count"] - 1) % len(points["statistic"])
+    return (Evidence(detector, float(points["statistic"][place]), float(points["limit"])),)
