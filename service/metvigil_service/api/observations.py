@@ -117,7 +117,7 @@ async def _take(connection: HTTPConnection, parsed: Parsed) -> dict[str, Any]:
         *parsed.rejected,
         *((parsed.indexes[row], reason) for row, reason in receipt.refused.items()),
     ]
-    reply = {
+    reply: dict[str, Any] = {
         "accepted": receipt.accepted,
         "duplicate": receipt.duplicate,
         "late": receipt.late,

@@ -31,7 +31,7 @@ async def earlier_flags(
     flags = np.zeros(batch.present.shape, np.uint8)
     for station, seen in (await readings.seen(periods, heads)).items():
         own = rows_of[station]
-        for column in np.flatnonzero(behind[own].any(axis=0)):
+        for column in np.flatnonzero(behind[own].any(axis=0)).tolist():
             flags[own, column] = _look_up(seen, batch.variables[column], batch.time[own])
     return np.where(behind, flags, 0).astype(np.uint8)
 

@@ -211,7 +211,7 @@ class Intake:
             for index in set(batch.station[on_time].tolist()):
                 if (head := states.heads.get(batch.stations[index])) and head.wants_training:
                     await states.train(batch.stations[index])
-            checked = states.stage.update(batch if fresh.all() else batch.take(fresh))
+            checked = states.stage.update(batch if fresh.all() else batch.take(np.flatnonzero(fresh)))
             flags[fresh] |= checked.flags
             signals = checked.signals
             states.write(transaction, checked, now)

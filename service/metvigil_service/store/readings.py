@@ -1,7 +1,7 @@
 """Stored observations, and a memory of those that have expired."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,9 +45,10 @@ class Readings:
         key, redis = self._keys.readings(station), self._network.store.redis
         wanted = count + 1
         while True:
-            bounds = (end, start) if backwards else (start, end)
-            members = await redis.execute_command(
-                "ZREVRANGEBYSCORE" if backwards else "ZRANGEBYSCORE", key, *bounds, "LIMIT", 0, wanted
+            members: Any = await (
+                redis.zrevrangebyscore(key, end, start, 0, wanted)
+                if backwards
+                else redis.zrangebyscore(key, start, end, 0, wanted)
             )
             # Read the head again: a commit since it was read may have added a variable.
             variables = (await self._network.stations.head(station) or head).variables
@@ -60,7 +61,9 @@ class Readings:
 
     async def newest(self, station: str, head: Head) -> Rows:
         """The observations to learn a station's baselines from."""
-        members = await self._network.store.redis.zrange(self._keys.readings(station), -TRAINING_ROWS, -1)
+        members: Any = await self._network.store.redis.zrange(
+            self._keys.readings(station), -TRAINING_ROWS, -1
+        )
         return merge_instants(unpack_rows({station: b"".join(members)}, head.variables))
 
     async def seen(
@@ -111,7 +114,7 @@ class Readings:
                 return
             batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch
             spans = _unpack_spans(stored)
-            for column in np.flatnonzero(batch.present.any(axis=0)):
+            for column in np.flatnonzero(batch.present.any(axis=0)).tolist():
                 name = batch.variables[column]
                 spans[name] = _widen(spans.get(name, np.empty((0, 2))), batch.time[batch.present[:, column]])
             writing = store.transaction()

@@ -9,6 +9,8 @@ import threading
 from contextlib import suppress
 
 from metvigil_service.settings import Settings
+from metvigil_service.store.errors import UNAVAILABLE
+from metvigil_service.store.store import Store
 from metvigil_service.tasks import run
 
 _STOP_SECONDS = 5
@@ -16,11 +18,11 @@ _STOP_SECONDS = 5
 log = logging.getLogger(__name__)
 
 
-async def supervise(settings: Settings, store_url: str) -> None:
-    """Keep a worker running until cancelled."""
+async def supervise(store: Store, started: asyncio.Event) -> None:
+    """Keep a worker running until cancelled. `started` is set once it is at work, or has failed to be."""
     # A data folder has one `serve`, so its worker can be the same one from start to start.
-    name = secrets.token_hex(8) if settings.redis_url else "embedded"
-    orders = settings.model_copy(update={"redis_url": store_url}).model_dump_json()
+    name = secrets.token_hex(8) if store.settings.redis_url else "embedded"
+    orders = store.settings.model_copy(update={"redis_url": store.url}).model_dump_json()
     while True:
         child = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", __name__, name),
@@ -32,6 +34,11 @@ async def supervise(settings: Settings, store_url: str) -> None:
         assert child.stdin is not None
         child.stdin.write(orders.encode() + b"\n")
         try:
+            while not started.is_set():
+                await asyncio.sleep(0.05)
+                with suppress(*UNAVAILABLE):
+                    if child.returncode is not None or name in await store.workers():
+                        started.set()
             log.error("The worker ended with status %d and starts again", await child.wait())
         finally:
             with suppress(ProcessLookupError, TimeoutError):

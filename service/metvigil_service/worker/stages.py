@@ -120,7 +120,7 @@ class Stages:
         rows = rows[~waits[rows]]
         indexes, starts = np.unique(batch.station[rows], return_index=True)
         for index, own in zip(indexes, np.split(rows, starts[1:]), strict=False):
-            for column in np.flatnonzero(batch.present[own].any(axis=0)):
+            for column in np.flatnonzero(batch.present[own].any(axis=0)).tolist():
                 station, name, given = (
                     batch.stations[index],
                     batch.variables[column],
