@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from metvigil.monitor.batch import StationInfo
+from metvigil.monitor.day.calendar import hours_ahead
 from metvigil.monitor.variables import VARIABLES
-from metvigil.report.days import HOURS, day_date, utc_offset
 from metvigil.report.network import NetworkReport, analyse_network
 from metvigil.report.record import SensorRecord
 from metvigil.report.sensor import SensorReport, analyse_sensor
@@ -46,12 +46,11 @@ def analyse(
     def order(record: SensorRecord) -> tuple[int, str, str]:
         return place.get(record.variable.name, len(place)), record.variable.name, record.station
 
-    newest = max((int(record.numbers[-1]) for record in records if len(record.numbers)), default=0)
     described = {name: info.get(name, StationInfo()) for name in sorted({each.station for each in records})}
     stations: dict[str, list[SensorReport]] = {name: [] for name in described}
     variables = defaultdict(list)
     for record in sorted(records, key=order):
-        sensor = analyse_sensor(record, utc_offset(described[record.station], day_date(newest // HOURS).year))
+        sensor = analyse_sensor(record, hours_ahead(described[record.station]))
         stations[record.station].append(sensor)
         variables[record.variable.name].append(sensor)
         sensor_done()

@@ -1,5 +1,6 @@
 """The report as JSON."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def _network(network: NetworkReport) -> dict[str, Any]:
     return {
         "local_days": {
             day_date(network.number[column]).isoformat(): [
-                network.sensors[row].station for row in np.flatnonzero(local[:, column])
+                sensor.station for sensor in compress(network.sensors, local[:, column])
             ]
             for column in np.flatnonzero(local.any(axis=0))
         },

@@ -1,13 +1,11 @@
 """Hourly values as one curve a local day, and the seasonal cycle of such curves."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.monitor.batch import StationInfo
-from metvigil.monitor.times import HOUR, zone
 from metvigil.report.record import SensorRecord
 
 HOURS = 24
@@ -36,16 +34,8 @@ def day_date(number: int) -> date:
     return date(1970, 1, 1) + timedelta(days=int(number))
 
 
-def utc_offset(info: StationInfo, year: int) -> int:
-    """Hours from UTC to the station's day: its zone's winter time, else by longitude, else none."""
-    if info.timezone is None:
-        return int((info.longitude or 0) / 15)
-    offsets = [zone(info.timezone).utcoffset(datetime(year, month, 15)) for month in (1, 7)]
-    return int(min(offset or timedelta() for offset in offsets).total_seconds() // HOUR)
-
-
 def local_days(record: SensorRecord, offset: int) -> Days:
-    """Lay a record out by local day."""
+    """Lay a record out by the days that run `offset` hours ahead of UTC."""
     known = np.isfinite(record.values)
     day, hour = np.divmod(record.numbers[known] + offset, HOURS)
     number, row, hours = np.unique(day, return_inverse=True, return_counts=True)
@@ -73,7 +63,7 @@ def departures(
         sums = np.zeros((_YEAR, table.shape[1] + 1))
         np.add.at(sums, day_of_year, np.column_stack([table * weight[:, None], weight]))
         pooled = (window @ sums)[day_of_year]
-        return pooled[:, :-1] / pooled[:, -1:]
+        return np.asarray(pooled[:, :-1] / pooled[:, -1:])
 
     def weight_of(size: NDArray[np.float64], usual: NDArray[np.float64] | float) -> NDArray[np.float64]:
         return np.asarray(np.minimum(1, _FULL_WEIGHT_WITHIN * usual / size) ** 2)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ def regional_findings(report: Report) -> list[Finding]:
     for network in report.networks:
         for column in np.flatnonzero(network.regional):
             day, state = int(network.number[column]), network.state[:, column]
-            touched = [network.sensors[row] for row in np.flatnonzero(state == DayState.ATYPICAL)]
+            touched = list(compress(network.sensors, state == DayState.ATYPICAL))
             reporting = int((state != DayState.MISSING).sum())
             where = f"at {len(touched)} of {reporting} stations{_extreme(report, touched, day)}"
             clauses[day].append(f"{network.variable.label} was {_manner(touched, day)} {where}")

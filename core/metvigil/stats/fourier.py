@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _PENALTIES = 2.0 ** np.arange(-8, 7, dtype=np.float64)
-# The basis is chosen on the curves with the commonest patterns of missing values, so many at most.
+# The basis is chosen on the commonest patterns of missing values: those of half the curves, or so many.
 _PATTERNS = 8
 
 
@@ -122,8 +122,10 @@ def _choose(table: NDArray[np.float64], sizes: range, penalties: NDArray[np.floa
     period = table.shape[1]
     table = table[(~np.isnan(table)).sum(axis=1) > 1]
     patterns, group, members = np.unique(~np.isnan(table), axis=0, return_inverse=True, return_counts=True)
+    commonest = np.argsort(-members)[:_PATTERNS]
+    commonest = commonest[: members[commonest].cumsum().searchsorted(len(table) / 2) + 1]
     score = np.zeros((len(sizes), len(penalties)))
-    for index, (row, size) in itertools.product(np.argsort(-members)[:_PATTERNS], enumerate(sizes)):
+    for index, (row, size) in itertools.product(commonest, enumerate(sizes)):
         at = np.flatnonzero(patterns[index])
         values = table[group.ravel() == index][:, at]
         values = values - values.mean(axis=1, keepdims=True)
