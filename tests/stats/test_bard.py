@@ -104,8 +104,8 @@ def test_the_work_of_a_step_stays_bounded_over_a_long_record():
     state, rng = bard_state(8, 6), np.random.default_rng(2)
     for _ in range(20):
         bard_filter(MODEL, state, rng.normal(size=(1000, 8)), 0)
-        assert 1 <= state.count.min() <= state.count.max() <= 6
-        assert sum(state.weight[kind, : state.count[kind]].sum() for kind in (0, 1)) == pytest.approx(1)
+        assert 1 <= state.alive.min() <= state.alive.max() <= 6
+        assert sum(state.weight[kind, : state.alive[kind]].sum() for kind in (0, 1)) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("return_probability", [0.9, 1])

@@ -17,8 +17,8 @@ class Particles(NamedTuple):
 
 
 def particles_of(state: BardState) -> Particles:
-    alive = np.arange(state.start.shape[1]) < state.count[:, None]
-    return Particles(np.nonzero(alive)[0], state.start[alive], state.weight[alive])
+    kept = np.arange(state.start.shape[1]) < state.alive[:, None]
+    return Particles(np.nonzero(kept)[0], state.start[kept], state.weight[kept])
 
 
 def smoothed_probability(model: BardModel, history: list[Particles]) -> NDArray[np.float64]:

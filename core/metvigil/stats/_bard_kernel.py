@@ -51,20 +51,20 @@ def _predict(model: BardModel, state: BardState) -> None:
     step = state.step[0]
     normal, abnormal = (model.first[NORMAL], model.first[ABNORMAL]) if step == 0 else (0.0, 0.0)
     for kind in range(2):
-        for particle in range(state.count[kind]):
+        for particle in range(state.alive[kind]):
             length = min(step - state.start[kind, particle], model.hazard.shape[1])
             ended = state.weight[kind, particle] * model.hazard[kind, length - 1]
             state.weight[kind, particle] -= ended
             normal += ended * model.transition[kind, NORMAL]
             abnormal += ended * model.transition[kind, ABNORMAL]
-    newborn = state.count[ABNORMAL]
+    newborn = state.alive[ABNORMAL]
     state.log_factor[newborn] = 0.0
     for series in range(state.sums.shape[1]):
         state.sums[newborn, series] = state.lengths[newborn, series] = 0.0
     for kind in range(2):
-        state.start[kind, state.count[kind]] = step
-        state.weight[kind, state.count[kind]] = normal if kind == NORMAL else abnormal
-        state.count[kind] += 1
+        state.start[kind, state.alive[kind]] = step
+        state.weight[kind, state.alive[kind]] = normal if kind == NORMAL else abnormal
+        state.alive[kind] += 1
 
 
 @compiled
@@ -73,25 +73,25 @@ def _observe(
 ) -> None:
     """Weigh each abnormal particle by how much the row changes its Bayes factor."""
     weight, sums, lengths = state.weight, state.sums, state.lengths
-    for particle in range(state.count[NORMAL]):
+    for particle in range(state.alive[NORMAL]):
         weight[NORMAL, particle] = np.log(weight[NORMAL, particle])
-    for particle in range(state.count[ABNORMAL]):
+    for particle in range(state.alive[ABNORMAL]):
         for series in range(len(row)):
             if math.isfinite(row[series]):
                 sums[particle, series] += row[series]
                 lengths[particle, series] += 1
     _log_joint(model, state, shift_posterior)
-    for particle in range(state.count[ABNORMAL]):
+    for particle in range(state.alive[ABNORMAL]):
         factor = _normalise(shift_posterior[particle])
         weight[ABNORMAL, particle] = np.log(weight[ABNORMAL, particle]) + (
             factor - state.log_factor[particle]
         )
         state.log_factor[particle] = factor
-    normal = _normalise(weight[NORMAL, : state.count[NORMAL]])
-    abnormal = _normalise(weight[ABNORMAL, : state.count[ABNORMAL]])
+    normal = _normalise(weight[NORMAL, : state.alive[NORMAL]])
+    abnormal = _normalise(weight[ABNORMAL, : state.alive[ABNORMAL]])
     for kind in range(2):
         share = 1 / (1 + math.exp(abnormal - normal if kind == NORMAL else normal - abnormal))
-        for particle in range(state.count[kind]):
+        for particle in range(state.alive[kind]):
             weight[kind, particle] *= share
 
 
@@ -100,7 +100,7 @@ def _log_joint(model: BardModel, state: BardState, joint: NDArray[np.float64]) -
     """For each abnormal particle and each shift, the logarithm of that node's term of the Bayes factor."""
     share, sums, lengths = model.affected_share, state.sums, state.lengths
     terms, excess = np.empty(sums.shape[1]), np.empty(sums.shape[1])
-    for particle in range(state.count[ABNORMAL]):
+    for particle in range(state.alive[ABNORMAL]):
         for node in range(len(model.shifts)):
             shift = model.shifts[node]
             for series in range(len(terms)):
@@ -148,7 +148,7 @@ def _describe(
     model: BardModel, state: BardState, shift_posterior: NDArray[np.float64], track: BardTrack, row: int
 ) -> None:
     best, total = 0, 0.0
-    for particle in range(state.count[ABNORMAL]):
+    for particle in range(state.alive[ABNORMAL]):
         total += state.weight[ABNORMAL, particle]
         if state.weight[ABNORMAL, particle] > state.weight[ABNORMAL, best]:
             best = particle
@@ -173,7 +173,7 @@ def _prune(state: BardState, kind: int, threshold: float, uniform: float) -> Non
 
     Pruning the types apart keeps the faint start of a shift, which the normal particles would outweigh.
     """
-    weight, start = state.weight[kind, : state.count[kind]], state.start[kind]
+    weight, start = state.weight[kind, : state.alive[kind]], state.start[kind]
     log_factor, sums, lengths = state.log_factor, state.sums, state.lengths
     room = state.weight.shape[1] - 1
     total = 0.0
@@ -198,7 +198,7 @@ def _prune(state: BardState, kind: int, threshold: float, uniform: float) -> Non
             kept += 1
     for particle in range(kept):
         weight[particle] *= total / kept_total
-    state.count[kind] = kept
+    state.alive[kind] = kept
 
 
 @compiled

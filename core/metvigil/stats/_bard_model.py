@@ -24,7 +24,7 @@ class BardState(NamedTuple):
     """A pool of particles for each type of segment, oldest first, with one spare place for the newborn."""
 
     step: NDArray[np.int64]  # [1]: rows seen
-    count: NDArray[np.int64]  # [type]
+    alive: NDArray[np.int64]  # [type]: how many particles
     start: NDArray[np.int64]  # [type, particle]: the step of the segment's first row, from 0
     weight: NDArray[np.float64]  # [type, particle]
     log_factor: NDArray[np.float64]  # [abnormal particle]: ln B
@@ -37,7 +37,7 @@ def bard_state(series: int, particles: int) -> BardState:
     places = particles + 1
     return BardState(
         step=np.zeros(1, np.int64),
-        count=np.zeros(2, np.int64),
+        alive=np.zeros(2, np.int64),
         start=np.zeros((2, places), np.int64),
         weight=np.zeros((2, places)),
         log_factor=np.zeros(places),

@@ -38,7 +38,7 @@ class LimitTable:
         for corner in itertools.product(*sides):
             index, parts = zip(*corner, strict=True)
             logarithm = logarithm + self._logarithms[index] * math.prod(parts)
-        return np.exp(logarithm)
+        return np.asarray(np.exp(logarithm))
 
     @cached_property
     def _content(self) -> Any:

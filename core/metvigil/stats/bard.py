@@ -115,7 +115,7 @@ class Bard:
     def update(self, row: ArrayLike, /) -> BardPoint:
         """Take one value for each series. A missing one (NaN) is no evidence, but time passes."""
         probability, start, shift, affected = (
-            column[0] for column in bard_filter(self._model, self._state, _rows([row]), self._seed)
+            column[0] for column in bard_filter(self._model, self._state, _rows(row)[None], self._seed)
         )
         signal = bool(probability >= self._limit)
         return BardPoint(float(probability), self._limit, signal, int(start), float(shift), affected)
