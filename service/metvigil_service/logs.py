@@ -12,8 +12,8 @@ LogFormat = Literal["auto", "text", "json"]
 
 _SECRETS = (
     # Consoles put their token in the path, and some leave out the `?` before their password.
-    (re.compile(r"(/data/report|/weatherstation/)[^\s\"']+", re.IGNORECASE), r"\1***"),
-    (re.compile(r"(/[^\s\"'?/]*\?)[^\s\"']+"), r"\1***"),
+    (re.compile(r"(/data/report|/weatherstation/)\S+", re.IGNORECASE), r"\1***"),
+    (re.compile(r"(/[^\s?/]*\?)\S+"), r"\1***"),
     (re.compile(r"(://)[^\s/]*@"), r"\1***@"),
     (re.compile(r"\b(mv_|whsec_)[\w+/=-]{20,}"), r"\1***"),
 )

@@ -29,9 +29,9 @@ class NewToken(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     scope: Scope
-    name: str | None = Field(None, max_length=128, description="A reminder of who holds it.")
-    network: str | None = Field(None, pattern=keys.NETWORK_NAME, description="Null for all networks.")
-    station: str | None = Field(None, description="The one station that an ingest token may write.")
+    name: str | None = Field(default=None, max_length=128, description="A reminder of who holds it.")
+    network: str | None = Field(default=None, pattern=keys.NETWORK_NAME, description="Null for all networks.")
+    station: str | None = Field(default=None, description="The one station that an ingest token may write.")
 
     @model_validator(mode="after")
     def _check_station(self) -> Self:
@@ -107,7 +107,7 @@ class Tokens:
 
     async def behind_session(self, session: str) -> str | None:
         """The digest of the token that started this session."""
-        stored = await self._redis.get(keys.session(digest_of(session)))
+        stored: Any = await self._redis.get(keys.session(digest_of(session)))
         return stored.decode() if stored else None
 
     async def end_session(self, session: str) -> None:

@@ -19,7 +19,7 @@ class Login(BaseModel):
 
 class Session(BaseModel):
     open: bool = Field(description="Whether the service needs no token.")
-    scope: Scope | None = Field(None, description="Null for a caller who is not logged in.")
+    scope: Scope | None = Field(default=None, description="Null for a caller who is not logged in.")
     network: str | None = None
     name: str | None = None
 

@@ -38,8 +38,8 @@ async def save(store: Store, path: Path) -> int:
 async def _writes_paused(store: Store) -> AsyncIterator[Callable[[], Awaitable[None]]]:
     """Hold a running service's writes, since a station's keys make sense only together."""
     in_use = await is_in_use(store)
-    nodes = {"target_nodes": RedisCluster.PRIMARIES} if isinstance(store.redis, RedisCluster) else {}
     redis: Any = store.redis
+    nodes = {"target_nodes": RedisCluster.PRIMARIES} if isinstance(redis, RedisCluster) else {}
     renewed: float | None = None
 
     async def stay_paused() -> None:

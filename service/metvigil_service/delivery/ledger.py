@@ -1,6 +1,6 @@
 """What one receiver has been told, kept in the store so that any worker can carry on."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import orjson
 from pydantic import BaseModel
@@ -45,7 +45,7 @@ class Ledger:
 
     @classmethod
     async def load(cls, network: Network, subscription_id: str) -> Self | None:
-        stored = await network.store.redis.hgetall(network.keys.ledger(subscription_id))
+        stored: Any = await network.store.redis.hgetall(network.keys.ledger(subscription_id))
         return cls(network, subscription_id, stored) if stored else None
 
     async def save(self, alarm_id: str | None = None) -> None:

@@ -1,0 +1,177 @@
+"""What a receiver is told and when, as timelines on an injected clock."""
+
+import asyncio
+import time
+from contextlib import AsyncExitStack
+
+import pytest
+
+from metvigil.monitor.signals import Signal
+from metvigil_service.delivery.courier import Courier
+from metvigil_service.delivery.ledger import Ledger
+from metvigil_service.delivery.register import Register
+from metvigil_service.delivery.silences import NewSilence
+from metvigil_service.delivery.subscriptions import NewSubscription
+from metvigil_service.settings import Settings
+from metvigil_service.store.errors import ConflictError
+from metvigil_service.store.store import open_store
+
+
+class Timeline:
+    def __init__(self, run, network, receiver):
+        self.run, self.network, self.receiver = run, network, receiver
+        self.register = Register(network)
+        self.now = time.time()
+
+    def subscribe(self, **options):
+        self.subscription = self.run(
+            self.register.subscribe(NewSubscription(url=self.receiver.url, **options))
+        )
+        self.restart()
+
+    def restart(self):
+        ledger = self.run(Ledger.load(self.network, self.subscription.id))
+        self.courier = Courier(self.network, self.subscription, ledger, lambda: self.now)
+
+    def silence(self, **wanted):
+        self.run(self.register.add_silence(NewSilence(**wanted)))
+
+    def signal(self, *stations, cause="sensor", **more):
+        signal = Signal(stations, "air_temperature", cause, "offset", self.now, self.now, 86400, "", **more)
+        self.run(self.network.alarms.signal(self.network.store.transaction(), [signal], self.now))
+
+    def after(self, seconds):
+        """The bodies that the receiver takes when this much more time has passed."""
+        self.now += seconds
+        known = len(self.receiver.taken())
+        self.run(self.courier.deliver_due())
+        return self.receiver.taken()[known:]
+
+    def told_after(self, seconds):
+        events = self.after(seconds)
+        return [
+            f"{'+'.join(each['data']['stations'])} {each['type'].removeprefix('alarm.')}" for each in events
+        ]
+
+    def progress(self):
+        return self.run(self.register.progress(self.subscription.id))
+
+
+@pytest.fixture
+def timeline(redis_url, receiver):
+    with asyncio.Runner() as runner:
+        stack = AsyncExitStack()
+        settings = Settings(redis_url=redis_url, allow_private_webhooks=True)
+        store = runner.run(stack.enter_async_context(open_store(settings)))
+        yield Timeline(runner.run, store.network("default"), receiver)
+        runner.run(stack.aclose())
+
+
+def test_a_subscription_hears_only_what_passes_all_of_its_filters(timeline):
+    timeline.subscribe(stations=["a", "b", "c"], causes=["sensor", "weather"], min_severity="warning")
+    timeline.signal("a")
+    timeline.signal("b", cause="unknown")
+    timeline.signal("c", severity="info")
+    timeline.signal("d")
+    timeline.signal("c", "d", cause="weather", incident="storm")
+    assert timeline.told_after(1) == ["a opened", "c+d opened"]
+
+
+def test_an_alarm_that_comes_to_pass_the_filter_is_announced_as_opened(timeline):
+    timeline.subscribe(causes=["sensor"])
+    timeline.signal("a", cause="unknown")
+    assert timeline.told_after(1) == []
+    timeline.signal("a")
+    assert timeline.told_after(1) == ["a opened"]
+
+
+def test_what_was_announced_is_closed_under_a_silence_and_past_the_filter(timeline):
+    timeline.subscribe(causes=["unknown"])
+    timeline.signal("a", cause="unknown")
+    assert timeline.told_after(1) == ["a opened"]
+    timeline.silence(minutes=60)
+    timeline.signal("a")
+    assert timeline.told_after(60) == []
+    timeline.signal("a", clears=True)
+    assert timeline.told_after(1) == ["a closed"]
+    assert timeline.told_after(3600) == []
+
+
+def test_when_a_silence_ends_only_the_alarms_that_are_still_open_are_announced(timeline):
+    timeline.subscribe()
+    timeline.silence(variable="air_temperature", minutes=60)
+    timeline.signal("passing")
+    timeline.signal("lasting")
+    assert timeline.told_after(60) == []
+    timeline.signal("passing", clears=True)
+    assert timeline.told_after(60) == []
+    timeline.restart()
+    assert timeline.told_after(3600) == ["lasting opened"]
+    assert timeline.told_after(60) == []
+
+
+def test_a_silence_covers_only_its_own_station_variable_cause_and_time(timeline):
+    timeline.subscribe()
+    timeline.silence(station="a", minutes=60)
+    timeline.silence(variable="wind_speed", minutes=60)
+    timeline.silence(cause="link", minutes=60)
+    timeline.silence(starts_at=timeline.now + 600, minutes=60)
+    timeline.signal("a")
+    timeline.signal("b")
+    timeline.signal("a", "b", cause="weather", incident="storm")
+    assert timeline.told_after(10) == ["b opened", "a+b opened"]
+
+
+def test_the_pause_starts_at_a_second_and_doubles_across_restarts(timeline, receiver):
+    timeline.subscribe()
+    timeline.signal("a")
+    timeline.signal("b")
+    receiver.status, attempts = 500, []
+    for second in range(20):
+        timeline.restart()
+        timeline.after(1)
+        attempts += [second] * (len(receiver.calls) - len(attempts))
+    assert attempts == [0, 1, 3, 7, 15]
+    receiver.status = 200
+    assert timeline.told_after(12) == ["a opened", "b opened"]
+
+
+def test_a_receiver_that_is_gone_is_not_called_again(timeline, receiver):
+    timeline.subscribe()
+    timeline.signal("a")
+    receiver.status = 410
+    timeline.after(1)
+    timeline.restart()
+    timeline.after(86400)
+    assert (len(receiver.calls), timeline.progress().state) == (1, "disabled")
+
+
+def test_a_worker_that_has_lost_the_subscription_sends_nothing(timeline, receiver):
+    timeline.subscribe()
+    former = timeline.courier
+    timeline.restart()
+    timeline.signal("a")
+    assert timeline.told_after(1) == ["a opened"]
+    with pytest.raises(ConflictError):
+        timeline.run(former.deliver_due())
+    assert len(receiver.calls) == 1
+
+
+def test_alertmanager_is_reminded_each_minute_even_under_a_silence(timeline):
+    timeline.subscribe(channel="alertmanager")
+    timeline.signal("a")
+    timeline.after(1)
+    timeline.silence(minutes=60)
+    assert [len(timeline.after(30)) for _ in range(4)] == [0, 1, 0, 1]
+    timeline.signal("a", clears=True)
+    assert [len(timeline.after(60)) for _ in range(2)] == [1, 0]
+
+
+def test_a_new_severity_ends_one_alert_and_starts_another(timeline):
+    timeline.subscribe(channel="alertmanager")
+    timeline.signal("a")
+    timeline.after(1)
+    timeline.signal("a", severity="critical")
+    ((new, old),) = timeline.after(1)
+    assert (new["labels"]["severity"], old["labels"]["severity"]) == ("critical", "warning")
+    assert old["endsAt"] < new["endsAt"]
