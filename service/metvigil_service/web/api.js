@@ -13,7 +13,10 @@ export class ApiError extends Error {
 
 export function url(path, parameters = {}) {
   const address = new URL(`v1/${path}`, document.baseURI);
-  for (const [name, value] of Object.entries({ network: network === "default" ? null : network, ...parameters })) {
+  for (const [name, value] of Object.entries({
+    network: network === "default" ? null : network,
+    ...parameters,
+  })) {
     if (value != null && value !== "") address.searchParams.set(name, value);
   }
   return address;

@@ -38,9 +38,18 @@ async function refresh() {
     await current.refresh();
     if (current === page) showTrouble(null);
   } catch (error) {
-    if (error.status === 401) location.reload(); // the token was revoked, so the login form comes next
+    if (error.status === 401)
+      location.reload(); // the token was revoked, so the login form comes next
     else if (current === page) showTrouble(error);
     if (error.status === undefined) console.error(error);
+  }
+}
+
+function unescaped(part) {
+  try {
+    return decodeURIComponent(part);
+  } catch {
+    return part; // typed by hand, with a bare %
   }
 }
 
@@ -51,7 +60,7 @@ function showPage(session) {
   };
   const perform = (request) => request.then(refresh, showTrouble);
   const context = { session, isAdmin: session.scope === "admin", refresh, perform, setTitle };
-  const made = makePage(context, decodeURIComponent(pattern.exec(location.hash)[1] ?? ""));
+  const made = makePage(context, unescaped(pattern.exec(location.hash)[1] ?? ""));
   page = made;
   main.replaceChildren(page.element);
   const links = [...document.querySelectorAll("nav a")];
@@ -68,7 +77,12 @@ async function showSession(session) {
   const signOut = () => send("DELETE", "session").then(() => location.reload(), showTrouble);
   fill(
     document.querySelector("#session"),
-    names.size > 1 && select({ "aria-label": "Network", onchange }, [...names].map((name) => [name, name]), network),
+    names.size > 1 &&
+      select(
+        { "aria-label": "Network", onchange },
+        [...names].map((name) => [name, name]),
+        network,
+      ),
     !session.open && h("button", { onclick: signOut }, "Sign out"),
   );
 }

@@ -11,7 +11,8 @@ function build(element, attributes, children) {
   return element;
 }
 
-export const h = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+export const h = (tag, attributes = {}, ...children) =>
+  build(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -20,9 +21,33 @@ export const svg = (tag, attributes = {}, ...children) =>
 export function fill(element, ...children) {
   const next = h("div", {}, children);
   const same = (node, index) => node.isEqualNode(element.childNodes[index]);
-  if (next.childNodes.length !== element.childNodes.length || ![...next.childNodes].every(same)) {
-    element.replaceChildren(...next.childNodes);
-  }
+  if (next.childNodes.length === element.childNodes.length && [...next.childNodes].every(same)) return;
+  const controls = () => [...element.querySelectorAll("a, button")];
+  const focused = controls().includes(document.activeElement) && document.activeElement.textContent;
+  element.replaceChildren(...next.childNodes);
+  controls()
+    .find((control) => control.textContent === focused)
+    ?.focus({ preventScroll: true });
+}
+
+/**
+ * Returns a function that fills `element` with what `make` resolves to, but only when `key` has changed.
+ * Plots are drawn this way, because drawing one again would undo its zoom.
+ */
+export function filler(element) {
+  let current;
+  return async (key, make) => {
+    const wanted = JSON.stringify(key);
+    if (wanted === current) return;
+    current = wanted;
+    try {
+      const children = await make();
+      if (wanted === current) element.replaceChildren(h("div", {}, children));
+    } catch (error) {
+      current = null;
+      throw error;
+    }
+  };
 }
 
 export const card = (title, note, ...children) =>
@@ -32,9 +57,18 @@ export const field = (label, input) => h("label", { class: "field" }, h("span", 
 
 /** A drop-down list of [value, label] pairs. */
 export const select = (attributes, options, chosen) =>
-  h("select", attributes, options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)));
+  h(
+    "select",
+    attributes,
+    options.map(([value, label]) => h("option", { value, selected: value === chosen }, label)),
+  );
 
 /** A row of buttons for [value, label] pairs, of which one is pressed. */
 export const tabs = (options, chosen, choose) =>
-  h("div", { class: "tabs" }, options.map(([value, label]) =>
-    h("button", { "aria-pressed": String(value === chosen), onclick: () => choose(value) }, label)));
+  h(
+    "div",
+    { class: "tabs" },
+    options.map(([value, label]) =>
+      h("button", { "aria-pressed": String(value === chosen), onclick: () => choose(value) }, label),
+    ),
+  );

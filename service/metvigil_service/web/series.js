@@ -28,7 +28,11 @@ export async function loadHistory(station, span) {
 
 /** A sensor's readings; where those are no longer kept, or too many to plot, its hourly values. */
 export function readingsOf({ observations, hours }, variable) {
-  const flagged = (flag) => valuesOf(observations.filter((row) => row.flags[variable] === flag), variable);
+  const flagged = (flag) =>
+    valuesOf(
+      observations.filter((row) => row.flags[variable] === flag),
+      variable,
+    );
   const readings = valuesOf(observations, variable);
   const earlier = valuesOf(hours, variable).filter(([time]) => time < (readings[0]?.[0] ?? Infinity));
   return {
@@ -43,9 +47,11 @@ export function readingsOf({ observations, hours }, variable) {
 export async function comparisonOf({ span, hours, charts }, variable) {
   const comparison = charts.comparisons[variable];
   if (!comparison?.neighbours.length) return null;
-  const neighbours = await Promise.all(comparison.neighbours.slice(0, MOST_NEIGHBOURS).map(
-    async (station) => ({ station, values: valuesOf(await hoursOf(station, span), variable) }),
-  ));
+  const neighbours = await Promise.all(
+    comparison.neighbours
+      .slice(0, MOST_NEIGHBOURS)
+      .map(async (station) => ({ station, values: valuesOf(await hoursOf(station, span), variable) })),
+  );
   const values = valuesOf(hours, variable);
   return { values, neighbours, expected: known(within(timed(comparison.expected), span)) };
 }
@@ -53,10 +59,12 @@ export async function comparisonOf({ span, hours, charts }, variable) {
 /** The first series less the second, where both have a value. Directions take the short way round. */
 export function difference(points, others, circular) {
   const other = new Map(others);
-  return points.filter(([time]) => other.has(time)).map(([time, value]) => {
-    const gap = value - other.get(time);
-    return [time, circular ? ((gap + 540) % 360) - 180 : gap];
-  });
+  return points
+    .filter(([time]) => other.has(time))
+    .map(([time, value]) => {
+      const gap = value - other.get(time);
+      return [time, circular ? ((gap + 540) % 360) - 180 : gap];
+    });
 }
 
 /** Hour by hour, the median of several series, each taken from its own mean so that heights do not matter. */
@@ -72,7 +80,10 @@ export function medianCourse(serieses) {
 /** How many of the points fall in each step of the span. */
 export function arrivals(points, [from, to], step = HOUR) {
   const first = Math.ceil(from / step);
-  const counts = Array.from({ length: Math.floor(to / step) - first }, (_, index) => [(first + index + 0.5) * step, 0]);
+  const counts = Array.from({ length: Math.floor(to / step) - first }, (_, index) => [
+    (first + index + 0.5) * step,
+    0,
+  ]);
   for (const [time] of points) {
     const count = counts[Math.floor(time / step) - first];
     if (count) count[1] += 1;

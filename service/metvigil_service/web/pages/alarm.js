@@ -1,7 +1,7 @@
 // One alarm: the picture that shows the fault, the evidence, and what the operator can do.
 
 import { get, list, send, stationPath } from "../api.js";
-import { card, fill, h } from "../dom.js";
+import { card, fill, filler, h } from "../dom.js";
 import { dismissButton, rebaselineButton, silenceButton } from "../parts/actions.js";
 import { alarmBadges, alarmTitle } from "../parts/alarm-list.js";
 import * as pictures from "../parts/pictures.js";
@@ -10,7 +10,7 @@ import { CAUSES, DAY, HOUR, detectorName, moment, number, seconds } from "../wor
 
 /** The kinds that show in a sensor's own readings. The others show against its neighbours. */
 const SUDDEN = ["range", "spike", "stuck", "erratic"];
-const STORM_VARIABLES = ["sea_level_pressure", "air_pressure", "wind_speed", "air_temperature"];
+const USUAL_VARIABLES = ["air_temperature", "wind_speed", "air_pressure", "sea_level_pressure"];
 const MOST_VARIABLES = 3;
 const MOST_STATIONS = 8;
 const MOST_LINKS = 60;
@@ -19,7 +19,9 @@ const MOST_LINKS = 60;
 function timing(alarm, station) {
   const [from, opened] = [seconds(alarm.started_at), seconds(alarm.opened_at)];
   const isStillSilent = alarm.kind === "silent" && !alarm.closed_at;
-  const newest = Math.max(opened, isStillSilent && !alarm.replayed ? Date.now() / 1000 : seconds(station.last_observation_at));
+  const newest = isStillSilent
+    ? Math.min(Date.now() / 1000, opened + 3 * DAY)
+    : Math.max(opened, seconds(station.last_observation_at));
   const to = alarm.closed_at ? seconds(alarm.closed_at) : newest;
   const isSlow = alarm.cause === "sensor" && !SUDDEN.includes(alarm.kind);
   const lead = Math.min(Math.max(to - from, isSlow ? 7 * DAY : 1.5 * DAY), 30 * DAY);
@@ -29,9 +31,9 @@ function timing(alarm, station) {
 }
 
 function variablesOf(alarm, station) {
-  if (alarm.variable) return [alarm.variable];
-  const usual = STORM_VARIABLES.filter((name) => station.variables.includes(name));
-  return (usual.length ? usual : station.variables).slice(0, MOST_VARIABLES);
+  if (alarm.variable && alarm.cause !== "weather") return [alarm.variable];
+  const wanted = new Set([alarm.variable, ...USUAL_VARIABLES, ...station.variables]);
+  return [...wanted].filter((name) => station.variables.includes(name)).slice(0, MOST_VARIABLES);
 }
 
 async function regionPictures(alarm, station) {
@@ -40,7 +42,9 @@ async function regionPictures(alarm, station) {
     get(stationPath(station.id, "charts")),
     ...alarm.stations.slice(0, MOST_STATIONS).map(async (id) => ({ id, hours: await hoursOf(id, span) })),
   ]);
-  return variablesOf(alarm, station).map((name) => pictures.regionPicture(stations, name, units[name], span, incident));
+  return variablesOf(alarm, station).map((name) =>
+    pictures.regionPicture(stations, name, units[name], span, incident),
+  );
 }
 
 async function sensorPictures(alarm, station) {
@@ -57,53 +61,105 @@ async function sensorPictures(alarm, station) {
 }
 
 function details(alarm) {
-  const times = { Onset: alarm.started_at, Opened: alarm.opened_at, Acknowledged: alarm.acknowledged_at, Closed: alarm.closed_at };
-  const links = alarm.stations.slice(0, MOST_LINKS).map((id, index) => [index ? ", " : "", pictures.stationLink(id)]);
+  const times = {
+    Onset: alarm.started_at,
+    Opened: alarm.opened_at,
+    Acknowledged: alarm.acknowledged_at,
+    Closed: alarm.closed_at,
+  };
+  const links = alarm.stations
+    .slice(0, MOST_LINKS)
+    .map((id, index) => [index ? ", " : "", pictures.stationLink(id)]);
   const rows = [
     [alarm.stations.length > 1 ? "Stations" : "Station", [links, alarm.stations.length > MOST_LINKS && " …"]],
     ["Cause", `${CAUSES[alarm.cause].label}: ${CAUSES[alarm.cause].meaning}`],
     ["Severity", alarm.severity],
-    ...Object.entries(times).filter(([, time]) => time).map(([name, time]) => [name, moment(seconds(time))]),
+    ...Object.entries(times)
+      .filter(([, time]) => time)
+      .map(([name, time]) => [name, moment(seconds(time))]),
   ];
-  const cells = (tag, ...texts) => h("tr", {}, texts.map((text) => h(tag, {}, text)));
+  const cells = (tag, ...texts) =>
+    h(
+      "tr",
+      {},
+      texts.map((text) => h(tag, {}, text)),
+    );
   return [
-    card("Details", null,
-      h("dl", {}, rows.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)])),
-      alarm.replayed && h("p", { class: "note" }, "This comes from replayed history, so no one was notified.")),
-    alarm.evidence.length > 0 && card("Evidence", null, h("table", {},
-      cells("th", "Detector", "Statistic", "Limit"),
-      alarm.evidence.map((item) => cells("td", detectorName(item.detector), number(item.statistic), number(item.limit))))),
+    card(
+      "Details",
+      null,
+      h(
+        "dl",
+        {},
+        rows.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+      ),
+      alarm.replayed &&
+        h("p", { class: "note" }, "This comes from replayed history, so no one was notified."),
+    ),
+    alarm.evidence.length > 0 &&
+      card(
+        "Evidence",
+        null,
+        h(
+          "table",
+          {},
+          cells("th", "Detector", "Statistic", "Limit"),
+          alarm.evidence.map((item) =>
+            cells("td", detectorName(item.detector), number(item.statistic), number(item.limit)),
+          ),
+        ),
+      ),
   ];
 }
 
 function actions(alarm, { refresh, perform }) {
   const path = (action) => `alarms/${alarm.id}/${action}`;
-  const subject = alarm.stations.length > 1 ? { cause: alarm.cause } : { station: alarm.stations[0], variable: alarm.variable };
-  return h("div", { class: "actions" },
-    !alarm.acknowledged_at && h("button", { class: "primary", onclick: () => perform(send("POST", path("acknowledge"))) }, "Acknowledge"),
+  const subject =
+    alarm.stations.length > 1
+      ? { cause: alarm.cause }
+      : { station: alarm.stations[0], variable: alarm.variable };
+  return h(
+    "div",
+    { class: "actions" },
+    !alarm.acknowledged_at &&
+      h(
+        "button",
+        { class: "primary", onclick: () => perform(send("POST", path("acknowledge"))) },
+        "Acknowledge",
+      ),
     dismissButton(path("dismiss"), refresh),
     ["sensor", "unknown"].includes(alarm.cause) && rebaselineButton(path("rebaseline"), null, refresh),
-    silenceButton(subject, refresh));
+    silenceButton(subject, refresh),
+  );
 }
 
 export function alarmPage(context, id) {
   const [head, plots, side] = [h("div", { class: "head" }), h("div"), h("div")];
-  let drawn;
+  const draw = filler(plots);
 
   async function refresh() {
     const [alarm, silences] = await Promise.all([get(`alarms/${encodeURIComponent(id)}`), list("silences")]);
     context.setTitle(alarmTitle(alarm));
-    fill(head,
-      h("div", {}, h("h1", {}, alarmTitle(alarm), " ", alarmBadges(alarm, silences)), h("p", { class: "message" }, alarm.message)),
-      context.isAdmin && alarm.state === "open" && actions(alarm, context));
+    fill(
+      head,
+      h(
+        "div",
+        {},
+        h("h1", {}, alarmTitle(alarm), " ", alarmBadges(alarm, silences)),
+        h("p", { class: "message" }, alarm.message),
+      ),
+      context.isAdmin && alarm.state === "open" && actions(alarm, context),
+    );
     fill(side, details(alarm));
 
     const station = await get(stationPath(alarm.stations[0]));
-    // Drawing again would undo a zoom, so it waits for something new.
-    const wanted = JSON.stringify([alarm.kind, alarm.stations, alarm.started_at, alarm.closed_at ?? station.last_observation_at]);
-    if (wanted === drawn) return;
-    plots.replaceChildren(h("div", {}, await (alarm.cause === "weather" ? regionPictures : sensorPictures)(alarm, station)));
-    drawn = wanted;
+    const key = [
+      alarm.kind,
+      alarm.stations,
+      alarm.started_at,
+      alarm.closed_at ?? station.last_observation_at,
+    ];
+    await draw(key, () => (alarm.cause === "weather" ? regionPictures : sensorPictures)(alarm, station));
   }
   return { element: h("div", {}, head, h("div", { class: "board" }, plots, side)), refresh };
 }

@@ -4,7 +4,12 @@ import { send } from "../api.js";
 import { card, field, h } from "../dom.js";
 
 export function loginPage() {
-  const token = h("input", { type: "password", required: true, autofocus: true, autocomplete: "current-password" });
+  const token = h("input", {
+    type: "password",
+    required: true,
+    autofocus: true,
+    autocomplete: "current-password",
+  });
   const refusal = h("p", { class: "notice", role: "alert", hidden: true });
   async function onsubmit(event) {
     event.preventDefault();
@@ -16,10 +21,21 @@ export function loginPage() {
       refusal.hidden = false;
     }
   }
-  return h("form", { class: "login", onsubmit }, card("Sign in", null,
-    field("Token", token),
-    refusal,
-    h("button", { class: "primary" }, "Sign in"),
-    h("p", { class: "note" }, "A read token shows everything, and an admin token can also act on alarms. To make one: ",
-      h("code", {}, "metvigil token create --scope read"))));
+  return h(
+    "form",
+    { class: "login", onsubmit },
+    card(
+      "Sign in",
+      null,
+      field("Token", token),
+      refusal,
+      h("button", { class: "primary" }, "Sign in"),
+      h(
+        "p",
+        { class: "note" },
+        "A read token shows everything, and an admin token can also act on alarms. To make one: ",
+        h("code", {}, "metvigil token create --scope read"),
+      ),
+    ),
+  );
 }

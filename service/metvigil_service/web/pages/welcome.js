@@ -13,14 +13,32 @@ export function welcome(session) {
     "-H 'Content-Type: application/json'",
     `-d '{"station": "garden", "values": {"air_temperature": 12.5}}'`,
   ];
-  return h("div", { class: "narrow" },
+  return h(
+    "div",
+    { class: "narrow" },
     h("h1", {}, "Waiting for the first observation"),
     h("p", {}, "A station is created by its first observation, and appears here by itself."),
     card("Send one", null, command(curl.filter(Boolean).join(" \\\n  "))),
-    card("Import a file", "CSV, Excel, JSON, or as a logger or an agency wrote it",
-      command(`metvigil import readings.csv --url ${service}${network === "default" ? "" : ` --network ${network}`}`)),
-    card("Connect a station", null, h("p", {},
-      "Point a Weather Underground, Ecowitt or Ambient upload, or Telegraf’s InfluxDB output, at ",
-      h("code", {}, service), ". The ", h("a", { href: "docs" }, "API reference"), " has every route.")),
-    card("Or look at real data first", null, command("metvigil demo")));
+    card(
+      "Import a file",
+      "CSV, Excel, JSON, or as a logger or an agency wrote it",
+      command(
+        `metvigil import readings.csv --url ${service}${network === "default" ? "" : ` --network ${network}`}`,
+      ),
+    ),
+    card(
+      "Connect a station",
+      null,
+      h(
+        "p",
+        {},
+        "Point a Weather Underground, Ecowitt or Ambient upload, or Telegraf’s InfluxDB output, at ",
+        h("code", {}, service),
+        ". The ",
+        h("a", { href: "docs" }, "API reference"),
+        " has every route.",
+      ),
+    ),
+    card("Or look at real data first", null, command("metvigil demo")),
+  );
 }

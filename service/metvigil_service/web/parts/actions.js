@@ -19,33 +19,57 @@ function ask(verb, explanation, fields, act) {
       refusal.hidden = false;
     }
   }
-  const dialog = h("dialog", { "aria-label": verb, onclose: () => dialog.remove() },
-    h("form", { onsubmit }, h("h2", {}, verb), h("p", {}, explanation), fields, refusal,
-      h("div", { class: "actions" },
+  const dialog = h(
+    "dialog",
+    { "aria-label": verb, onclose: () => dialog.remove() },
+    h(
+      "form",
+      { onsubmit },
+      h("h2", {}, verb),
+      h("p", {}, explanation),
+      fields,
+      refusal,
+      h(
+        "div",
+        { class: "actions" },
         h("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
-        h("button", { class: "primary" }, verb))));
+        h("button", { class: "primary" }, verb),
+      ),
+    ),
+  );
   document.body.append(dialog);
   dialog.showModal();
 }
 
 export function dismissButton(path, done) {
-  const explanation = "This closes the alarm as false. It stays closed for as long as the same incident lasts.";
+  const explanation =
+    "This closes the alarm as false. It stays closed for as long as the same incident lasts.";
   const onclick = () => ask("Dismiss", explanation, [], () => send("POST", path).then(done));
   return h("button", { onclick }, "Dismiss as false");
 }
 
 export function rebaselineButton(path, variable, done) {
-  const explanation = "Do this when the sensor was moved or replaced. What it reads from now on is learned as normal.";
-  const onclick = () => ask("Re-baseline", explanation, [], () => send("POST", path, { parameters: { variable } }).then(done));
+  const explanation =
+    "Do this when the sensor was moved or replaced. What it reads from now on is learned as normal.";
+  const onclick = () =>
+    ask("Re-baseline", explanation, [], () => send("POST", path, { parameters: { variable } }).then(done));
   return h("button", { onclick }, "Re-baseline");
 }
 
 /** A button for a new silence, whose form starts from `station`, `variable` and `cause`. */
 export function silenceButton({ station, variable, cause }, done, text = "Silence") {
-  const explanation = "Matching alarms are still listed here, but no one is notified. An empty field matches all.";
+  const explanation =
+    "Matching alarms are still listed here, but no one is notified. An empty field matches all.";
   const causes = Object.entries(CAUSES).map(([name, { label }]) => [name, label]);
   const fields = () => [
-    field("For", select({ name: "minutes" }, SILENCE_HOURS.map((hours) => [hours * 60, duration(hours * 3600)]), 240)),
+    field(
+      "For",
+      select(
+        { name: "minutes" },
+        SILENCE_HOURS.map((hours) => [hours * 60, duration(hours * 3600)]),
+        240,
+      ),
+    ),
     field("Station", h("input", { name: "station", value: station })),
     field("Variable", h("input", { name: "variable", value: variable })),
     field("Cause", select({ name: "cause" }, [["", "Any"], ...causes], cause)),

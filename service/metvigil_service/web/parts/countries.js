@@ -13,16 +13,24 @@ export function countryRings() {
 function decode({ transform: { scale, translate }, arcs, objects }) {
   const lines = arcs.map((steps) => {
     let [x, y] = [0, 0];
-    return steps.map(([dx, dy]) => [(x += dx) * scale[0] + translate[0], (y += dy) * scale[1] + translate[1]]);
+    return steps.map(([dx, dy]) => [
+      (x += dx) * scale[0] + translate[0],
+      (y += dy) * scale[1] + translate[1],
+    ]);
   });
   return objects.countries.geometries
     .flatMap((country) => (country.type === "Polygon" ? [country.arcs] : country.arcs))
-    .map(([outer]) => ring(outer.flatMap((index) => (index < 0 ? lines[~index].toReversed() : lines[index]))));
+    .map(([outer]) =>
+      ring(outer.flatMap((index) => (index < 0 ? lines[~index].toReversed() : lines[index]))),
+    );
 }
 
 function ring(corners) {
   let previous = corners[0][0];
-  const points = corners.map(([longitude, latitude]) => [(previous = nearest(longitude, previous)), latitude]);
+  const points = corners.map(([longitude, latitude]) => [
+    (previous = nearest(longitude, previous)),
+    latitude,
+  ]);
   const [longitudes, latitudes] = [0, 1].map((axis) => points.map((point) => point[axis]));
   const [west, east] = [Math.min(...longitudes), Math.max(...longitudes)];
   return { points, west, east, south: Math.min(...latitudes), north: Math.max(...latitudes) };

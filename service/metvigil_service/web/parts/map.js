@@ -7,30 +7,52 @@ import { countryRings, nearest } from "./countries.js";
 const KM_A_DEGREE = 111.2;
 const MARGIN = 40; // pixels around the stations
 const MOST_PIXELS_A_DEGREE = 50_000;
+const PIXELS_FOR_ONE_PLACE = 100;
 const MOST_PIXELS_FOR_COASTS = 2500; // closer in, the outlines are too coarse to be right
 const MOST_LABELS = 60;
-const LETTER_WIDTH = 7;
+const LETTER_WIDTH = 7.5;
 
 // Shapes tell the healths apart without colour. Each fits a radius of 1.
 const CIRCLE = "M-1 0a1 1 0 1 0 2 0a1 1 0 1 0-2 0";
-const SHAPES = { faulty: "M0-1.3L1.25 1H-1.25z", silent: "M-.9-.9H.9V.9H-.9z", suspect: "M0-1.25L1.25 0 0 1.25-1.25 0z" };
+const SHAPES = {
+  faulty: "M0-1.3L1.25 1H-1.25z",
+  silent: "M-.9-.9H.9V.9H-.9z",
+  suspect: "M0-1.25L1.25 0 0 1.25-1.25 0z",
+};
+
+const isTroubled = ({ health }) => health !== "ok" && health !== "new";
 
 export const isPlaced = (station) => station.latitude != null && station.longitude != null;
 
 export const healthMark = (health) =>
-  svg("svg", { class: `mark ${health}`, viewBox: "-1.4 -1.4 2.8 2.8", "aria-hidden": "true" },
-    svg("path", { d: SHAPES[health] ?? CIRCLE }));
+  svg(
+    "svg",
+    { class: `mark ${health}`, viewBox: "-1.4 -1.4 2.8 2.8", "aria-hidden": "true" },
+    svg("path", { d: SHAPES[health] ?? CIRCLE }),
+  );
 
 function fitted(stations, width, height) {
   const mean = (wave) => stations.reduce((sum, { longitude }) => sum + wave((longitude * Math.PI) / 180), 0);
   const middle = (Math.atan2(mean(Math.sin), mean(Math.cos)) * 180) / Math.PI;
-  const extent = (values) => values.reduce(([low, high], value) => [Math.min(low, value), Math.max(high, value)], [Infinity, -Infinity]);
+  const extent = (values) =>
+    values.reduce(
+      ([low, high], value) => [Math.min(low, value), Math.max(high, value)],
+      [Infinity, -Infinity],
+    );
   const [west, east] = extent(stations.map(({ longitude }) => nearest(longitude, middle)));
   const [south, north] = extent(stations.map(({ latitude }) => latitude));
   const latitude = (south + north) / 2;
   const squeeze = Math.max(0.2, Math.cos((latitude * Math.PI) / 180));
-  const scale = Math.min((width - 3 * MARGIN) / ((east - west) * squeeze), (height - 2 * MARGIN) / (north - south));
-  return { longitude: (west + east) / 2, latitude, squeeze, scale: scale > MOST_PIXELS_A_DEGREE ? 100 : scale };
+  const scale = Math.min(
+    (width - 3 * MARGIN) / ((east - west) * squeeze),
+    (height - 2 * MARGIN) / (north - south),
+  );
+  return {
+    longitude: (west + east) / 2,
+    latitude,
+    squeeze,
+    scale: scale > MOST_PIXELS_A_DEGREE ? PIXELS_FOR_ONE_PLACE : scale,
+  };
 }
 
 function land(rings, view, project, width, height) {
@@ -45,25 +67,39 @@ function land(rings, view, project, width, height) {
 
 /** Names for as many stations as have room, the worst first. */
 function labels(places, width) {
-  const taken = places.length <= MOST_LABELS ? places.map(({ x, y }) => ({ left: x - 4, right: x + 4, y })) : [];
-  const wanted = places.filter(({ station }) => places.length <= MOST_LABELS || station.health !== "ok");
+  const isCrowded = places.length > MOST_LABELS;
+  const wanted = places.filter(({ station }) => !isCrowded || isTroubled(station));
+  const taken = wanted.map(({ x, y }) => ({ left: x - 4, right: x + 4, y }));
   return wanted.slice(0, MOST_LABELS).map(({ station, x, y }) => {
     const name = stationName(station).slice(0, 24);
     const length = LETTER_WIDTH * name.length;
-    const box = [{ left: x + 12, right: x + 12 + length, y }, { left: x - 12 - length, right: x - 12, y }].find(
-      ({ left, right }) => left > 0 && right < width
-        && taken.every((other) => Math.abs(other.y - y) > 12 || other.right < left || other.left > right));
+    const box = [
+      { left: x + 12, right: x + 12 + length, y },
+      { left: x - 12 - length, right: x - 12, y },
+    ].find(
+      ({ left, right }) =>
+        left > 0 &&
+        right < width &&
+        taken.every((other) => Math.abs(other.y - y) > 12 || other.right < left || other.left > right),
+    );
     if (!box) return null;
     taken.push(box);
-    return svg("text", { x: box.left > x ? box.left : box.right, y: y + 4, "text-anchor": box.left > x ? "start" : "end" }, name);
+    return svg(
+      "text",
+      { x: box.left > x ? box.left : box.right, y: y + 4, "text-anchor": box.left > x ? "start" : "end" },
+      name,
+    );
   });
 }
 
 function marker({ station, x, y }, radius) {
-  const size = ["ok", "new"].includes(station.health) ? radius : Math.max(6, radius + 1.5);
-  return svg("a", { href: `#/stations/${encodeURIComponent(station.id)}`, class: `mark ${station.health}`, tabindex: -1 },
+  const size = isTroubled(station) ? Math.max(6, radius + 1.5) : radius;
+  return svg(
+    "a",
+    { href: `#/stations/${encodeURIComponent(station.id)}`, class: `mark ${station.health}`, tabindex: -1 },
     svg("title", {}, `${stationName(station)}: ${HEALTH[station.health]}`),
-    svg("path", { d: SHAPES[station.health] ?? CIRCLE, transform: `translate(${x} ${y}) scale(${size})` }));
+    svg("path", { d: SHAPES[station.health] ?? CIRCLE, transform: `translate(${x} ${y}) scale(${size})` }),
+  );
 }
 
 function scaleBar(scale, height) {
@@ -93,15 +129,22 @@ export function stationMap() {
       Math.round(height / 2 - (latitude - view.latitude) * view.scale),
     ];
     const places = stations
-      .map((station) => [station, ...project(nearest(station.longitude, view.longitude), station.latitude)])
-      .map(([station, x, y]) => ({ station, x, y }))
+      .map((station) => {
+        const [x, y] = project(nearest(station.longitude, view.longitude), station.latitude);
+        return { station, x, y };
+      })
       .filter(({ x, y }) => x > 0 && x < width && y > 0 && y < height);
-    const radius = places.length > 400 ? 3 : 6;
-    canvas.replaceChildren(svg("g", {},
-      view.scale < MOST_PIXELS_FOR_COASTS && land(rings, view, project, width, height),
-      places.toReversed().map((place) => marker(place, radius)),
-      labels(places, width),
-      scaleBar(view.scale, height)));
+    const radius = places.length > 400 ? 2.5 : 6;
+    canvas.replaceChildren(
+      svg(
+        "g",
+        {},
+        view.scale < MOST_PIXELS_FOR_COASTS && land(rings, view, project, width, height),
+        places.toReversed().map((place) => marker(place, radius)),
+        labels(places, width),
+        scaleBar(view.scale, height),
+      ),
+    );
   }
 
   function redraw() {
@@ -122,14 +165,31 @@ export function stationMap() {
     move({ longitude: longitude - movementX / scale / squeeze, latitude: latitude + movementY / scale });
   }
 
-  const button = (text, name, change) => h("button", { "aria-label": name, title: name, onclick: () => {
-    move(change());
-    element.classList.toggle("moved", isMoved);
-  } }, text);
-  const element = h("div", { class: "map" }, canvas, h("div", { class: "zoom" },
-    button("+", "Zoom in", () => ({ scale: Math.min(view.scale * 2, MOST_PIXELS_A_DEGREE) })),
-    button("−", "Zoom out", () => ({ scale: Math.max(view.scale / 2, 1) })),
-    button("⌂", "Show all stations", () => null)));
+  const button = (text, name, change) =>
+    h(
+      "button",
+      {
+        "aria-label": name,
+        title: name,
+        onclick: () => {
+          move(change());
+          element.classList.toggle("moved", isMoved);
+        },
+      },
+      text,
+    );
+  const element = h(
+    "div",
+    { class: "map" },
+    canvas,
+    h(
+      "div",
+      { class: "zoom" },
+      button("+", "Zoom in", () => ({ scale: Math.min(view.scale * 2, MOST_PIXELS_A_DEGREE) })),
+      button("−", "Zoom out", () => ({ scale: Math.max(view.scale / 2, 1) })),
+      button("⌂", "Show all stations", () => null),
+    ),
+  );
   new ResizeObserver(redraw).observe(element);
 
   function show(given) {

@@ -14,22 +14,41 @@ function picture(title, note, series, options, ...more) {
 
 export function readingsPicture(history, variable, incident) {
   const { values, expected, suspect, failed } = readingsOf(history, variable);
-  return picture(`${label(variable)} against the forecast`, history.charts.units[variable], [
-    { label: "Expected", points: expected, tone: "expected", style: isDirection(history, variable) ? "dots" : "thin" },
-    { label: "Reading", points: values, tone: "accent", style: styleOf(history, variable) },
-    { label: "Suspect", points: suspect, tone: "suspect", style: "marks" },
-    { label: "Failed", points: failed, tone: "faulty", style: "marks" },
-  ], { span: history.span, incident });
+  return picture(
+    `${label(variable)} against the forecast`,
+    history.charts.units[variable],
+    [
+      {
+        label: "Expected",
+        points: expected,
+        tone: "expected",
+        style: isDirection(history, variable) ? "dots" : "thin",
+      },
+      { label: "Reading", points: values, tone: "accent", style: styleOf(history, variable) },
+      { label: "Suspect", points: suspect, tone: "suspect", style: "marks" },
+      { label: "Failed", points: failed, tone: "faulty", style: "marks" },
+    ],
+    { span: history.span, incident },
+  );
 }
 
 export function neighboursPicture(history, variable, { values, expected, neighbours }, incident) {
   const style = styleOf(history, variable);
+  // A neighbour's own spike, or its height, should not flatten the rest, unless there is nothing else to go by.
+  const setsRange = expected.length < values.length / 2;
+  const background = { tone: "faint", style: style === "dots" ? style : "thin", setsRange };
   const links = neighbours.map(({ station }, index) => [index ? ", " : "", stationLink(station)]);
-  return picture(`${label(variable)} against the neighbours`, history.charts.units[variable], [
-    ...neighbours.map((each) => ({ points: each.values, tone: "faint", style: style === "dots" ? style : "thin" })),
-    { label: "Expected from neighbours", points: expected, tone: "expected", style },
-    { label: history.station, points: values, tone: "accent", style },
-  ], { span: history.span, incident }, h("p", { class: "note" }, "In grey: ", links));
+  return picture(
+    `${label(variable)} against the neighbours`,
+    history.charts.units[variable],
+    [
+      ...neighbours.map((each) => ({ points: each.values, ...background })),
+      { label: "Expected", points: expected, tone: "expected", style },
+      { label: history.station, points: values, tone: "accent", style },
+    ],
+    { span: history.span, incident },
+    h("p", { class: "note" }, "In grey: ", links),
+  );
 }
 
 export const stationLink = (id, text = id) => h("a", { href: `#/stations/${encodeURIComponent(id)}` }, text);
@@ -43,30 +62,55 @@ export function differencePicture(history, variable, { values, expected, neighbo
     const course = circular ? neighbours[0].values : medianCourse(neighbours.map((each) => each.values));
     const gaps = difference(values, course, circular);
     const usual = median(gaps.filter(([time]) => time < incident.from).map(([, gap]) => gap));
-    points = usual === undefined ? [] : gaps.map(([time, gap]) => [time, gap - usual]);
+    points =
+      usual === undefined
+        ? []
+        : difference(
+            gaps,
+            gaps.map(([time]) => [time, usual]),
+            circular,
+          );
   }
   if (!points.length) return null;
-  return picture("Difference from the neighbours", history.charts.units[variable], [
-    { points: history.span.map((time) => [time, 0]), tone: "soft", style: "dashed" },
-    { label: "Difference", points, tone: "accent", style: styleOf(history, variable) },
-  ], { span: history.span, incident });
+  return picture(
+    "Difference from the neighbours",
+    history.charts.units[variable],
+    [
+      { points: history.span.map((time) => [time, 0]), tone: "soft", style: "dashed" },
+      { label: "Difference", points, tone: "accent", style: styleOf(history, variable) },
+    ],
+    { span: history.span, incident },
+  );
 }
 
 export function arrivalsPicture({ observations, span }, variable, incident) {
   const points = variable ? valuesOf(observations, variable) : observations.map((row) => [seconds(row.time)]);
   if (!points.length) return null;
   const [step, name] = span[1] - span[0] > 8 * DAY ? [DAY, "a day"] : [HOUR, "an hour"];
-  return picture(`${variable ? "Readings" : "Observations"} received`, name, [
-    { points: span.map((time) => [time, 0]), tone: "soft", style: "thin" },
-    { label: "Received", points: arrivals(points, [points[0][0], span[1]], step), tone: "accent", style: "bars" },
-  ], { span, incident });
+  return picture(
+    `${variable ? "Readings" : "Observations"} received`,
+    name,
+    [
+      { points: span.map((time) => [time, 0]), tone: "soft", style: "thin" },
+      {
+        label: "Received",
+        points: arrivals(points, [points[0][0], span[1]], step),
+        tone: "accent",
+        style: "bars",
+      },
+    ],
+    { span, incident },
+  );
 }
 
 /** Several stations' hourly values, to show that they move together. */
 export function regionPicture(stations, variable, unit, span, incident) {
-  const series = stations.map(({ id, hours }, index) => (
-    { label: id, points: valuesOf(hours, variable), tone: `series${index}`, style: unit === "°" ? "dots" : "line" }
-  ));
+  const series = stations.map(({ id, hours }, index) => ({
+    label: id,
+    points: valuesOf(hours, variable),
+    tone: `series${index}`,
+    style: unit === "°" ? "dots" : "line",
+  }));
   return picture(`${label(variable)} across the stations`, unit, series, { span, incident });
 }
 
@@ -74,41 +118,80 @@ export function envelopePicture({ charts }, variable) {
   const envelope = charts.envelopes[variable];
   if (!envelope) return null;
   const hourly = (values) => values.map((value, hour) => [hour * HOUR, value]);
-  return picture("The day in its envelope", `${date(seconds(envelope.day))}, local time`, [
-    { points: hourly(envelope.upper), tone: "band", style: "thin" },
-    { points: hourly(envelope.lower), tone: "band", style: "thin" },
-    { label: "Typical day", points: hourly(envelope.median), tone: "expected", style: "dashed" },
-    { label: "This day", points: hourly(envelope.curve), tone: "accent" },
-  ], { ofDay: true, band: [0, 1] });
+  const hours = envelope.curve.some((value) => value !== null) ? "local time" : "no usable readings";
+  return picture(
+    "The day in its envelope",
+    `${date(seconds(envelope.day))}, ${hours}`,
+    [
+      { points: hourly(envelope.upper), tone: "band", style: "thin" },
+      { points: hourly(envelope.lower), tone: "band", style: "thin" },
+      { label: "Typical day", points: hourly(envelope.median), tone: "expected", style: "dashed" },
+      { label: "This day", points: hourly(envelope.curve), tone: "accent" },
+    ],
+    { ofDay: true, band: [0, 1] },
+  );
 }
 
 /** Each evaluated chart's statistic against its limit. */
 export function chartsPicture(charts) {
   const evaluated = charts.filter((chart) => chart.evaluated);
-  return evaluated.length > 0 && card("Charts", "each statistic against its dashed limit",
-    h("div", { class: "charts" }, evaluated.map(chartFigure)));
+  return (
+    evaluated.length > 0 &&
+    card(
+      "Charts",
+      "each statistic against its dashed limit",
+      h("div", { class: "charts" }, evaluated.map(chartFigure)),
+    )
+  );
 }
 
 function chartFigure({ chart, stage, variable, statistic, limit, signals_when: side, recent }) {
   const points = timed(recent);
   const isOver = limit != null && (side === "above" ? statistic >= limit : statistic <= limit);
-  const ends = limit == null || !points.length ? [] : [points[0], points.at(-1)].map(([time]) => [time, limit]);
-  return h("figure", {},
-    h("figcaption", {},
+  const ends =
+    limit == null || !points.length ? [] : [points[0], points.at(-1)].map(([time]) => [time, limit]);
+  const series = [
+    { points: ends, tone: "faulty", style: "dashed" },
+    { points, tone: "accent", style: "thin" },
+  ];
+  return h(
+    "figure",
+    {},
+    h(
+      "figcaption",
+      {},
       h("b", {}, detectorName(chart)),
-      h("small", {}, `each ${stage}${variable ? "" : ", whole station"}`),
-      h("span", { class: isOver ? "badge faulty" : "figure" }, `${number(statistic)} / ${number(limit)}`)),
-    points.length > 1 && plot(detectorName(chart), [
-      { points: ends, tone: "faulty", style: "dashed" },
-      { points, tone: "accent", style: "thin" },
-    ], { isSmall: true }));
+      h("small", {}, `${stage} stage${variable ? "" : ", whole station"}`),
+      h("span", { class: isOver ? "badge faulty" : "figure" }, `${number(statistic)} / ${number(limit)}`),
+    ),
+    points.length > 1
+      ? plot(detectorName(chart), series, { isSmall: true })
+      : h("progress", {
+          value: statistic ?? 0,
+          max: limit,
+          "aria-label": "The statistic as a share of its limit",
+        }),
+  );
 }
 
 /** The charts that are not evaluated: why not, and for how long. */
 export function learningPicture(charts) {
   const waiting = charts.filter((chart) => !chart.evaluated);
-  const row = ({ chart, reason, ready_in: wait }) => h("li", {},
-    h("div", {}, h("b", {}, detectorName(chart)), h("p", {}, capital(reason.replace(/^not evaluated: /i, "")))),
-    wait != null && h("span", { class: "badge weather" }, `Learning: ${duration(wait)} to go`));
-  return waiting.length > 0 && card("Not evaluated", null, h("ul", { class: "rows" }, waiting.map(row)));
+  const sameAs = (chart) =>
+    waiting.filter(({ reason, ready_in }) => reason === chart.reason && ready_in === chart.ready_in);
+  const row = (chart) =>
+    h(
+      "li",
+      {},
+      h(
+        "div",
+        {},
+        h("b", {}, [...new Set(sameAs(chart).map((each) => detectorName(each.chart)))].join(", ")),
+        h("p", {}, capital(chart.reason.replace(/^not evaluated: |\.$/gi, "")), "."),
+      ),
+      chart.ready_in != null &&
+        h("span", { class: "badge weather" }, `Learning: ${duration(chart.ready_in)} to go`),
+    );
+  const rows = waiting.filter((chart) => sameAs(chart)[0] === chart).map(row);
+  return rows.length > 0 && card("Not evaluated", null, h("ul", { class: "rows" }, rows));
 }

@@ -10,26 +10,41 @@ const GAP = 3; // a line breaks where its points are this many usual steps apart
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 const STYLES = {
-  line: (stroke) => ({ stroke, width: 1.8, points: { show: false, size: 4, fill: stroke, filter: isolated } }),
+  line: (stroke) => ({
+    stroke,
+    width: 1.8,
+    points: { show: false, size: 4, fill: stroke, filter: isolated },
+  }),
   thin: (stroke) => ({ stroke, width: 1, points: { show: false } }),
   dashed: (stroke) => ({ stroke, width: 1.3, dash: [5, 4], points: { show: false } }),
   dots: (stroke) => ({ stroke, paths: () => null, points: { show: true, size: 4, fill: stroke } }),
   marks: (stroke) => ({ stroke, paths: () => null, points: { show: true, size: 9, fill: stroke } }),
-  bars: (stroke) => ({ stroke, width: 0, fill: stroke, paths: uPlot.paths.bars({ size: [0.8, 24, 1] }), points: { show: false } }),
+  bars: (stroke) => ({
+    stroke,
+    width: 0,
+    fill: stroke,
+    paths: uPlot.paths.bars({ size: [0.8, 24, 1] }),
+    points: { show: false },
+  }),
 };
 
 /** The points that no line reaches, which would otherwise not be seen. */
 function isolated(plot, series) {
   const drawn = [...plot.data[series].entries()].filter(([, value]) => value !== undefined);
   const isGap = (entry) => (entry?.[1] ?? null) === null;
-  return drawn.filter((entry, at) => !isGap(entry) && isGap(drawn[at - 1]) && isGap(drawn[at + 1])).map(([index]) => index);
+  return drawn
+    .filter((entry, at) => !isGap(entry) && isGap(drawn[at - 1]) && isGap(drawn[at + 1]))
+    .map(([index]) => index);
 }
 
 /** Columns for uPlot, with a null in each gap. The step is judged nearby, because cadence can change. */
 function columns(points) {
   const steps = points.map(([time], index) => time - (points[index - 1]?.[0] ?? time));
   const broken = points.flatMap((point, index) => {
-    const usual = Math.max(median(steps.slice(Math.max(0, index - 5), index + 1)), median(steps.slice(index, index + 6)));
+    const usual = Math.max(
+      median(steps.slice(Math.max(0, index - 5), index + 1)),
+      median(steps.slice(index, index + 6)),
+    );
     return steps[index] > GAP * usual ? [[point[0] - steps[index] / 2, null], point] : [point];
   });
   return [broken.map(([time]) => time), broken.map(([, value]) => value)];
@@ -37,7 +52,8 @@ function columns(points) {
 
 function drawIncident(plot, { from, to, tone }) {
   const { ctx, bbox } = plot;
-  const place = (time) => Math.min(Math.max(plot.valToPos(time, "x", true), bbox.left), bbox.left + bbox.width);
+  const place = (time) =>
+    Math.min(Math.max(plot.valToPos(time, "x", true), bbox.left), bbox.left + bbox.width);
   const [start, end] = [place(from), place(to)];
   ctx.save();
   ctx.fillStyle = colour(tone);
@@ -55,22 +71,51 @@ function drawIncident(plot, { from, to, tone }) {
 }
 
 function axes(ofDay, isSmall) {
-  const common = { font: FONT, stroke: colour("soft"), ticks: { show: false }, grid: { stroke: colour("rule"), width: 1 } };
+  const common = {
+    font: FONT,
+    stroke: colour("soft"),
+    ticks: { show: false },
+    grid: { stroke: colour("rule"), width: 1 },
+  };
   const timeLabels = (_, times) => times.map((time) => (time % DAY || ofDay ? clock(time) : shortDate(time)));
-  const steps = [1 / 1440, 1 / 288, 1 / 96, 1 / 24, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 7, 14, 28, 56, 112, 224, 448];
+  const steps = [
+    1 / 1440,
+    1 / 288,
+    1 / 96,
+    1 / 24,
+    1 / 8,
+    1 / 4,
+    1 / 2,
+    1,
+    2,
+    4,
+    7,
+    14,
+    28,
+    56,
+    112,
+    224,
+    448,
+  ];
   return [
-    { ...common, size: 28, space: 70, incrs: steps.map((days) => Math.round(days * DAY)), values: timeLabels },
+    {
+      ...common,
+      size: 28,
+      space: 70,
+      incrs: steps.map((days) => Math.round(days * DAY)),
+      values: timeLabels,
+    },
     { ...common, size: 50, space: isSmall ? 22 : 36, values: (_, values) => values.map(number) },
   ];
 }
 
 /**
- * `series` are { label, points, tone, style }, drawn in order; those without a label stay out of the legend.
+ * `series` are { label, points, tone, style, setsRange }, drawn in order; only those with a label are listed.
  * Options: `span` of time, `incident` to shade, `band` between two series (by their places), `ofDay` for
  * the hours of one day, and `isSmall`.
  */
 export function plot(title, series, { span, incident, band, ofDay = false, isSmall = false } = {}) {
-  const drawn = series.filter(({ points }) => points.length);
+  const drawn = series.filter(({ points }) => points.some(([, value]) => value !== null));
   if (!drawn.length) return h("p", { class: "empty" }, "Nothing is stored for this period.");
   const element = h("div", { class: isSmall ? "plot small" : "plot", role: "img", "aria-label": title });
   const options = {
@@ -81,26 +126,33 @@ export function plot(title, series, { span, incident, band, ofDay = false, isSma
     axes: axes(ofDay, isSmall),
     series: [
       { label: " ", value: (_, time) => (time == null ? "" : (ofDay ? clock : moment)(time)) },
-      ...drawn.map(({ label, tone, style = "line" }) => ({
+      ...drawn.map(({ label, tone, style = "line", setsRange = true }) => ({
         ...STYLES[style](colour(tone)),
         label,
-        class: label ? "" : "unlisted",
+        auto: setsRange,
+        class: label ? null : "unlisted",
         value: (_, value) => (value == null ? "" : number(value)),
       })),
     ],
     bands: band ? [{ series: band.map((place) => place + 1), fill: colour("band") }] : [],
     hooks: { drawAxes: incident ? [(chart) => drawIncident(chart, incident)] : [] },
   };
-  const size = () => ({ width: element.clientWidth, height: parseInt(getComputedStyle(element).getPropertyValue("--height")) });
+  const size = () => ({
+    width: element.clientWidth,
+    height: parseInt(getComputedStyle(element).getPropertyValue("--height")),
+  });
   let chart;
   const observer = new ResizeObserver(() => {
-    if (!element.isConnected) {
+    if (element.isConnected) {
+      chart ??= new uPlot(
+        { ...options, ...size() },
+        uPlot.join(drawn.map(({ points }) => columns(points))),
+        element,
+      );
+      if (chart.width !== element.clientWidth) chart.setSize(size());
+    } else if (chart) {
       observer.disconnect();
-      chart?.destroy();
-    } else if (!chart) {
-      chart = new uPlot({ ...options, ...size() }, uPlot.join(drawn.map(({ points }) => columns(points))), element);
-    } else if (chart.width !== element.clientWidth) {
-      chart.setSize(size());
+      chart.destroy();
     }
   });
   observer.observe(element);
