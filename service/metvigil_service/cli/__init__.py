@@ -10,12 +10,13 @@ from typing import Annotated
 
 import typer
 
-from metvigil_service.cli import backup, check, import_, read, report, serve, token, worker
+from metvigil_service.cli import backup, check, demo, import_, read, report, serve, token, worker
 from metvigil_service.errors import UserError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 app.command()(serve.serve)
+app.command()(demo.demo)
 app.command()(report.report)
 app.command()(worker.worker)
 app.add_typer(token.app, name="token")

@@ -1,0 +1,144 @@
+"""Ingest rates and alarm latency, each against the floor of the same run."""
+
+import argparse
+import asyncio
+import itertools
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import orjson
+import uvloop
+from benchmarks.load.feed import Connection, batches, caught_up, feed, print_table, send, warm_up
+from websockets.asyncio.client import connect
+
+from services import Process, ServiceProcess, free_port, listens
+
+SINGLES = 10_000
+BATCHES = 100
+SUBSCRIBERS = 100
+
+
+class Floor(Process):
+    """The floor's server, on the service's own store."""
+
+    def __init__(self, folder, redis_url):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        super().__init__(folder, [sys.executable, Path(__file__).with_name("floor.py"), self.port, redis_url])
+
+    def ready(self):
+        return listens(self.port)
+
+
+def singles(observations, count=SINGLES):
+    return [orjson.dumps(each) for each in itertools.islice(observations, count)]
+
+
+async def measure_floor(floor):
+    """Requests a second, and the 99th percentile of their latency."""
+    times = await send(floor.url, "", singles(feed(25)), connections=8)
+    return len(times) / np.ptp(times), np.percentile(np.diff(times), 99)
+
+
+async def by_rest(service, network, bodies, connections=1):
+    times = await send(service.url, f"network={network}", bodies, connections)
+    return times.min(), times.max()
+
+
+async def by_socket(service, network, bodies):
+    async with connect(f"{service.ws_url}/v1/observations/ws?network={network}", max_size=None) as socket:
+        start = time.perf_counter()
+        for body in bodies:
+            await socket.send(body)
+            assert (await socket.recv()).startswith('{"accepted":1000,')
+        return start, time.perf_counter()
+
+
+async def alarm_latencies(service, network, observations, rate):
+    """Seconds from posting each gross error to its alarm at each subscriber."""
+    rows = list(itertools.islice(observations, int(20 * rate)))
+    errors = {}
+    for number in range(0, len(rows), len(rows) // 200):
+        rows[number]["values"]["air_temperature"] = 469
+        errors[rows[number]["station"], rows[number]["time"]] = number
+
+    async def listen(connection, lines):
+        while line := await connection.reader.readline():
+            if line.startswith(b"data:"):
+                lines.append((time.perf_counter(), line))
+
+    connections, lines = [await Connection().open(service.url) for _ in range(SUBSCRIBERS)], []
+    for connection in connections:
+        connection.writer.write(
+            f"GET /v1/alarms/stream?network={network} HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
+        )
+        await connection.reader.readuntil(b"\r\n\r\n")
+    listeners = asyncio.gather(*(listen(connection, lines) for connection in connections))
+    times = await send(service.url, f"network={network}", [orjson.dumps(row) for row in rows], 8, rate)
+    await asyncio.sleep(2)
+    for connection in connections:
+        connection.writer.close()
+    await listeners
+
+    latencies = []
+    for arrived, line in lines:
+        event = orjson.loads(line.removeprefix(b"data:"))
+        error = errors.get((event["data"]["stations"][0], event["timestamp"]))
+        if error is not None and event["data"]["kind"] == "range" and event["type"] != "alarm.closed":
+            latencies.append(arrived - times[error, 0])
+    return latencies
+
+
+async def measure(service, floor, days):
+    few, many = feed(25), feed(1000)
+    await warm_up(service, "few", few, 25 * 24 * 90)
+    await warm_up(service, "many", many, 1000 * 24 * days)
+    await measure_floor(floor)  # to warm it up too
+
+    async def rate_row(work, target, network, count, sending):
+        floor_rate, _ = await measure_floor(floor)
+        start, end = await sending
+        rate, sustained = count / (end - start), count / (await caught_up(service, network) - start)
+        figures = f"{rate:,.0f}/s", f"{floor_rate:,.0f}/s", f"{rate / floor_rate:.2f}", f"≥ {target}"
+        return rate, [work, *figures, f"{sustained:,.0f}/s"]
+
+    sending = by_rest(service, "few", singles(few), connections=8)
+    full_load, row = await rate_row("One observation a request, 8 connections", 0.5, "few", SINGLES, sending)
+    rows = [row]
+    for work, target, network, observations, route in (
+        ("Batches of 1,000 over 25 stations, REST", 10, "few", few, by_rest),
+        ("Batches of 1,000 over 25 stations, WebSocket", 10, "few", few, by_socket),
+        ("Batches of 1,000 from 1,000 stations", 4, "many", many, by_rest),
+    ):
+        sending = route(service, network, list(batches(observations, BATCHES)))
+        rows.append((await rate_row(work, target, network, 1000 * BATCHES, sending))[1])
+
+    _, floor_p99 = await measure_floor(floor)
+    latencies = await alarm_latencies(service, "many", many, full_load / 2)
+    p99 = np.percentile(latencies, 99)
+    work = f"Gross error to alarm, p99 of {len(latencies):,} deliveries to {SUBSCRIBERS} subscribers"
+    rows.append(
+        [work, f"{p99 * 1000:.1f} ms", f"{floor_p99 * 1000:.1f} ms", f"{p99 / floor_p99:.2f}", "≤ 10", ""]
+    )
+    print_table(["Work", "metvigil", "Floor", "Ratio", "Target", "Until the worker has caught up"], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=45, help="history of the 1,000 stations")
+    days = parser.parse_args().days
+    print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ServiceProcess(Path(folder, "service")) as service,
+        Floor(Path(folder, "floor"), service.redis_url) as floor,
+    ):
+        uvloop.run(measure(service, floor, days))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""Several replicas on one store, a cluster, and Redis in place of Valkey."""
+
+import contextlib
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+import pytest
+
+from services import (
+    START,
+    ServiceProcess,
+    StoreProcess,
+    eventually,
+    every_item,
+    free_port,
+    observations,
+    post,
+    reading,
+    settle,
+    sse_events,
+)
+from shared_files import unavailable
+
+
+@pytest.fixture(scope="module", params=["redis-server", "cluster"])
+def stores(request, tmp_path_factory):
+    """Debian's Redis, or three Valkey nodes that share the slots."""
+    with contextlib.ExitStack() as stack:
+        if request.param == "redis-server":
+            binary = shutil.which("redis-server") or unavailable("redis-server is not installed")
+            yield [stack.enter_context(StoreProcess(tmp_path_factory.mktemp("redis"), binary=binary))]
+            return
+        buses = [free_port() for _ in range(3)]
+        nodes = [
+            stack.enter_context(
+                StoreProcess(
+                    tmp_path_factory.mktemp("node"), "--cluster-enabled", "yes", "--cluster-port", bus
+                )
+            )
+            for bus in buses
+        ]
+        for node, slots in zip(nodes, [(0, 5460), (5461, 10922), (10923, 16383)], strict=True):
+            node.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+            node.redis.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])
+        eventually(
+            lambda: all(b"cluster_state:ok" in n.redis.execute_command("CLUSTER", "INFO") for n in nodes)
+        )
+        yield nodes
+
+
+@pytest.fixture(scope="module")
+def replicas(stores, tmp_path_factory):
+    """Two services, each with its worker."""
+    pair = [
+        ServiceProcess(tmp_path_factory.mktemp("replica"), redis_url=stores[0].url).launch() for _ in "ab"
+    ]
+    try:
+        yield [replica.wait_until_ready() for replica in pair]
+    finally:
+        for replica in pair:
+            replica.stop()
+
+
+@pytest.fixture
+def clients(replicas, network):
+    with replicas[0].client(network) as first, replicas[1].client(network) as second:
+        yield first, second
+
+
+def test_replicas_that_take_turns_give_the_flags_of_one(clients):
+    rows = observations("A", 900)
+    rows[800]["values"]["air_temperature"] += 15
+    alone = post(clients[0], [row | {"station": "alone"} for row in rows])["results"]
+    in_turns = [
+        result for turn in range(90) for result in post(clients[turn % 2], rows[10 * turn :][:10])["results"]
+    ]
+    assert [result["flags"] for result in in_turns] == [result["flags"] for result in alone]
+
+
+def test_replicas_racing_on_one_station_take_each_reading_once(clients):
+    rows = observations("A", 150)
+    rows[100]["values"]["air_temperature"] = 469
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(lambda client: [post(client, row) for row in rows], clients)
+    assert [a["accepted"] + b["accepted"] for a, b in zip(first, second, strict=True)] == [1] * len(rows)
+    alone = post(clients[0], [row | {"station": "alone"} for row in rows])["results"]
+    stored = every_item(clients[1], "/v1/stations/A/observations")
+    for results in (stored, *([reply["results"][0] for reply in replies] for replies in (first, second))):
+        assert [result["flags"] for result in results] == [result["flags"] for result in alone]
+    assert len(every_item(clients[0], "/v1/alarms", station="A")) == 1
+
+
+def test_a_large_batch_is_not_starved_by_small_ones_at_another_replica(clients):
+    rows = [row for number in range(300) for row in observations(f"S{number}", 10)]
+    with ThreadPoolExecutor(1) as pool:
+        large = pool.submit(post, clients[0], rows)
+        step = 0
+        while not large.done():
+            step += 1
+            post(clients[1], {"station": "S0", "time": START + step, "values": {"soil": 1}})
+    assert large.result()["accepted"] == len(rows)
+
+
+def test_an_alarm_raised_at_one_replica_is_pushed_by_the_other(clients):
+    with sse_events(clients[1]) as events:
+        post(clients[0], reading("{braces}", START, 469))
+        (event,) = islice(events, 1)
+    assert event["data"]["stations"] == ["{braces}"]
+    assert clients[1].delete("/v1/stations/{braces}").status_code == 204
+    assert post(clients[0], reading("{braces}", START, 5))["accepted"] == 1
+
+
+def test_networks_are_spread_over_the_nodes_and_all_are_worked(replicas, stores):
+    for number in range(6):
+        with replicas[number % 2].client(f"spread-{number}") as client:
+            post(client, observations("A", 24 * 20))
+    for number in range(6):
+        with replicas[0].client(f"spread-{number}") as client:
+            settle(client)
+            eventually(lambda: len(every_item(client, "/v1/stations/A/hours")) == 24 * 20)
+            assert client.get("/v1/status").json()["workers"] == 2
+            assert "all" not in {
+                chart["chart"] for chart in client.get("/v1/stations/A/charts").json()["items"]
+            }
+    assert all(store.redis.keys("metvigil:{spread-*") for store in stores)
