@@ -23,7 +23,6 @@ _PUBLIC = {
     "/openapi.json",
     "/v1/session",
     "/ping",
-    "/health",
 }
 _INGEST = {("POST", "/v1/observations"), ("GET", "/v1/observations/ws")}
 _ECOWITT = "/data/report"

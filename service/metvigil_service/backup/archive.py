@@ -31,7 +31,7 @@ class Piece(NamedTuple):
     arguments: list[Any]
 
 
-_COMMANDS = ("SET", "HSET", "SADD", "ZADD", "XADD", "XSETID")
+_COMMANDS = ("SET", "HSET", "RPUSH", "SADD", "ZADD", "XADD", "XSETID")
 
 
 @contextmanager

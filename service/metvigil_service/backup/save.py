@@ -76,6 +76,11 @@ async def _hash(redis: Any, key: bytes) -> AsyncIterator[Piece]:
         yield Piece("HSET", key, [part for pair in fields.items() for part in pair])
 
 
+async def _list(redis: Any, key: bytes) -> AsyncIterator[Piece]:
+    for start in range(0, await redis.llen(key), _PAGE):
+        yield Piece("RPUSH", key, await redis.lrange(key, start, start + _PAGE - 1))
+
+
 async def _set(redis: Any, key: bytes) -> AsyncIterator[Piece]:
     async for members in _scan(redis.sscan, key):
         yield Piece("SADD", key, members)
@@ -108,4 +113,11 @@ async def _scan(command: Any, key: bytes) -> AsyncIterator[Any]:
             yield found
 
 
-_READERS = {b"string": _string, b"hash": _hash, b"set": _set, b"zset": _sorted_set, b"stream": _stream}
+_READERS = {
+    b"string": _string,
+    b"hash": _hash,
+    b"list": _list,
+    b"set": _set,
+    b"zset": _sorted_set,
+    b"stream": _stream,
+}

@@ -1,0 +1,43 @@
+# Each target does its own set-up, in .venv. All that it needs is Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint constraints clean
+
+demo: .venv/installed
+	$(BIN)/metvigil demo
+
+# The kernels are compiled first, so that the test processes do not each compile them.
+test: .venv/installed-dev
+	$(BIN)/python -c "from metvigil.monitor.warmup import compile_kernels; compile_kernels()"
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Pins the newest versions that pyproject.toml allows, for every supported Python.
+constraints: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --extra apprise --universal --python-version 3.11 \
+		--upgrade --no-annotate --custom-compile-command "make constraints" --quiet -o constraints.txt
+
+clean:
+	rm -rf .venv .*_cache .hypothesis dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "This needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing metvigil into .venv"
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing metvigil and its test tools into .venv"
+	$(INSTALL) --editable ".[dev,apprise]"
+	@touch .venv/installed $@

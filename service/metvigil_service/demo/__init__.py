@@ -1,0 +1,1 @@
+"""A real record, replayed into a live service."""
