@@ -26,19 +26,19 @@ def tukey_depth(
     queries, members = points_and_cloud(points, cloud)
     size, dimensions = members.shape
     if dimensions > 3:
-        return _least_projected(queries, members, projections, seed) / size
+        return np.asarray(_least_projected(queries, members, projections, seed) / size)
     counts = np.empty(len(queries))
     step = max(1, _BLOCK // size ** max(1, dimensions - 1))
     for start in range(0, len(queries), step):
         counts[start : start + step] = least_in_halfspace(
             centred_on_each(queries[start : start + step], members)
         )
-    return counts / size
+    return np.asarray(counts / size)
 
 
 def least_in_halfspace(rays: NDArray[np.float64]) -> NDArray[np.int64]:
     """The fewest of `rays` [cloud, member, 1 to 3 coordinates] in a closed halfspace through the origin."""
-    at_origin = ~rays.any(axis=2)
+    at_origin = np.asarray(~rays.any(axis=2))
     if rays.shape[2] == 1:
         least = np.minimum((rays > 0).sum(axis=(1, 2)), (rays < 0).sum(axis=(1, 2)))
     else:

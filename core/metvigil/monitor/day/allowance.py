@@ -15,7 +15,7 @@ Detector = Literal["modal_depth", "hybrid", "erratic"]
 _DETECTORS: tuple[Detector, ...] = ("modal_depth", "hybrid", "erratic")
 #: For each statistic, the level that stands in until there is history, and the power of its tail.
 _SHIPPED = {
-    "strain": (3.0, 0.28),
+    "strain": (4.6, 0.21),
     "ewma_nplr": (2.5, 0.17),
     "rank_ewma": (6.0, 0.17),
     "ewma": (1.5, 0.15),

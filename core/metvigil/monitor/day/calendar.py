@@ -23,13 +23,15 @@ EMPTY_DAY = np.array((np.nan, np.nan, np.nan, np.nan, 0, 0, False, False), DAY_H
 def hours_ahead(info: StationInfo) -> int:
     """Whole hours from UTC to a station's day. Summer time is ignored, since it would shift every curve.
 
-    >>> hours_ahead(StationInfo(longitude=-74.2)), hours_ahead(StationInfo(timezone="Australia/Sydney"))
-    (-5, 10)
+    Longitudes go in bands of two hours, so that the stations of a region mostly close their days together.
+
+    >>> hours_ahead(StationInfo(longitude=-87.9)), hours_ahead(StationInfo(timezone="Australia/Sydney"))
+    (-6, 10)
     """
     if info.timezone:
         offsets = (zone(info.timezone).utcoffset(datetime(2025, month, 1)) for month in (1, 7))
         return min(offset or timedelta() for offset in offsets) // timedelta(hours=1)
-    return round(((info.longitude or 0) + 180) % 360 / 15) - 12
+    return 2 * round(((info.longitude or 0) + 180) % 360 / 30) - 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +67,7 @@ class ClosedDay:
     ) -> "ClosedDay":
         """`stations` has the row of each sensor's station."""
         starts = np.concatenate([[True], stations[1:] != stations[:-1]])
-        held, weather = hours["held"].any(axis=1), hours["weather"].any(axis=1)
+        held, weather = (np.asarray(hours[name].any(axis=1)) for name in ("held", "weather"))
         grouping = stations[starts], starts.nonzero()[0], starts.cumsum() - 1
         return cls(number, offset, time, sensors, hours, held, weather, *grouping)
 

@@ -13,15 +13,19 @@ from metvigil.stats.count_limits import cached_limit
 
 WARM_UP_DAYS = 10
 _MEMORY_DAYS = 120
+#: Added to every count, or a single event would be a signal where there are usually none.
+_FLOOR = 0.5
 #: A day counts for no more than this many standard deviations, so that one bad day opens no alarm.
 _MOST_DEVIATIONS = 6.0
-_LAST_FIVE_DAYS = 0b11111
-_HIGH_DAYS = 3  # of the last five
+_LAST_SIX_DAYS = 0b111111
+_HIGH_DAYS = 4  # of the last six
 
 COUNTS = np.dtype(
     [
         ("chart", COUNT_STATE),
-        ("guaranteed", np.float32),  # the limit for Poisson counts
+        ("dispersion", np.float32),  # the running mean of the squared Poisson scores; 1 for Poisson counts
+        ("days", np.int32),  # in that mean
+        ("limit", np.float32),  # guaranteed for Poisson counts, and raised for the dispersion
         ("high_days", np.uint8),  # one bit a day, the newest lowest
         ("alarmed", np.bool_),
         ("onset", np.int32),
@@ -38,17 +42,17 @@ class Counts:
     rows: NDArray[np.intp]
     count: NDArray[np.float64]
     #: A day is high when its count is this much above the usual one, and more than chance makes it.
-    margin: NDArray[np.float64]
+    margin: NDArray[np.float64] | float
     #: The day is charted but never learned.
-    held: NDArray[np.bool_]
-    #: The limit from the second calibration, which counts where it is above the guaranteed one.
-    allowed: NDArray[np.float64]
+    held: NDArray[np.bool_] | bool = False
+    #: The limit from the network's history, which counts where it is above the chart's own.
+    allowed: NDArray[np.float64] | float = 0.0
 
 
-def usual(table: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[np.float64]:
+def usual(records: NDArray[Any]) -> NDArray[np.float64]:
     """The learned count a day."""
-    chart = table["chart"][rows]
-    return np.asarray(chart["learned_total"] / np.maximum(chart["learned_count"], 1))
+    chart = records["chart"]
+    return np.asarray(np.maximum(chart["learned_total"] / np.maximum(chart["learned_count"], 1) - _FLOOR, 0))
 
 
 def chart_counts(
@@ -57,54 +61,67 @@ def chart_counts(
     """Give each statistic, NaN while it warms up, and whether the chart signals.
 
     An incident starts when the chart is over its limit and most of the last days were high. It signals
-    on each high day, and ends with five days that are not.
+    on each high day, and ends with six days that are not.
     """
-    rows, rate = counts.rows, usual(table, counts.rows)
-    records = table[rows]
-    chart = records["chart"].copy()
-    warm = chart["learned_count"] >= WARM_UP_DAYS
-    deviation = np.sqrt(np.maximum(rate, 0.5))
-    count = np.where(warm, np.minimum(counts.count, rate + _MOST_DEVIATIONS * deviation), counts.count)
-    records["onset"][(records["high_days"] == 0) & ~records["alarmed"]] = day
-    high = warm & (counts.count >= rate + np.maximum(counts.margin, deviation))
-    records["high_days"] = (records["high_days"] << 1 | high) & _LAST_FIVE_DAYS
+    records = table[counts.rows]
+    warm, rate = records["chart"]["learned_count"] >= WARM_UP_DAYS, usual(records)
+    calm = (records["high_days"] == 0) & ~records["alarmed"]
+    due = warm & ((records["limit"] == 0) | (calm & (day % 7 == 0)))
+    if due.any():
+        records[due] = _with_fresh_limits(records[due], settings.count_chart, arl0)
 
-    count_steps(chart, np.where(warm, count, np.nan), COUNT_RULES[settings.count_chart])
+    deviation = np.sqrt(rate + _FLOOR)
+    excess = np.where(
+        warm, np.minimum(counts.count - rate, _MOST_DEVIATIONS * deviation), counts.count - rate
+    )
+    statistic = _step(
+        records, rate + _FLOOR + excess, warm, np.logical_not(counts.held), settings.count_chart
+    )
+    learned = warm & np.logical_not(counts.held)
+    records["days"] += learned
+    weight = learned / np.clip(records["days"], 1, _MEMORY_DAYS)
+    records["dispersion"] += weight * ((excess / deviation) ** 2 - records["dispersion"])
+
+    high = warm & (counts.count - rate >= np.maximum(counts.margin, deviation))
+    records["onset"][calm] = day
+    records["high_days"] = (records["high_days"] << 1 | high) & _LAST_SIX_DAYS
+    limit = np.maximum(records["limit"], counts.allowed)
+    records["alarmed"] |= high & (np.bitwise_count(records["high_days"]) >= _HIGH_DAYS) & (statistic >= limit)
+    signals = records["alarmed"] & high
+    if records["alarmed"].any():
+        _end_incidents(records, day - records["onset"] >= settings.adopt_after_days)
+    table[counts.rows] = records
+    track.plot(table["track"], counts.rows[warm], day, statistic[warm], limit[warm])
+    return np.where(warm, statistic, np.nan), signals
+
+
+def _step(
+    records: NDArray[Any], count: NDArray[np.float64], warm: NDArray[np.bool_], learn: Any, rule: str
+) -> NDArray[np.float64]:
+    chart = records["chart"].copy()
+    count_steps(chart, np.where(warm, count, np.nan), COUNT_RULES[rule])
     chart["learned_total"] += count * ~warm
     chart["learned_count"] += ~warm
-    records["chart"][~counts.held] = chart[~counts.held]
+    np.copyto(records["chart"], chart, where=learn)
     records["chart"]["statistic"] = chart["statistic"]
-    _refresh_limits(records, warm, day, settings, arl0)
-
-    limit = np.maximum(records["guaranteed"], counts.allowed)
-    lasting = np.bitwise_count(records["high_days"]) >= _HIGH_DAYS
-    records["alarmed"] |= high & lasting & (chart["statistic"] >= limit)
-    signals = records["alarmed"] & high
-    _end_incidents(records, day, settings)
-    table[rows] = records
-    track.plot(table["track"], rows[warm], day, chart["statistic"][warm], limit[warm])
-    return np.where(warm, chart["statistic"], np.nan), signals
+    return np.asarray(chart["statistic"])
 
 
-def _refresh_limits(
-    records: NDArray[Any], warm: NDArray[np.bool_], day: int, settings: MonitorSettings, arl0: float
-) -> None:
-    """Once a week, let old counts fade and look the limits up again."""
-    due = warm & ((records["guaranteed"] == 0) | (day % 7 == 0))
-    if due.any():
-        total, size = records["chart"]["learned_total"], records["chart"]["learned_count"]
-        total[due] *= np.minimum(1, _MEMORY_DAYS / size[due])
-        size[due] = np.minimum(size[due], _MEMORY_DAYS)
-        records["guaranteed"][due] = cached_limit(settings.count_chart, total[due], size[due], arl0)
+def _with_fresh_limits(records: NDArray[Any], rule: str, arl0: float) -> NDArray[Any]:
+    """Let old counts fade, and look the limits up again."""
+    total, size = records["chart"]["learned_total"], records["chart"]["learned_count"]
+    fade = np.minimum(1, _MEMORY_DAYS / size)
+    total *= fade
+    size *= fade
+    records["limit"] = cached_limit(rule, total, size, arl0) * np.sqrt(np.maximum(records["dispersion"], 1))
+    return records
 
 
-def _end_incidents(records: NDArray[Any], day: int, settings: MonitorSettings) -> None:
-    """An incident's counts are not learned, unless it lasts so long that they become the usual ones."""
-    if not records["alarmed"].any():
-        return
-    chart = records["chart"]
-    adopted = records["alarmed"] & (day - records["onset"] >= settings.adopt_after_days)
-    ended = adopted | (records["alarmed"] & (records["high_days"] == 0))
-    chart["learned_total"][adopted] = chart["learned_count"][adopted] = records["guaranteed"][adopted] = 0
-    chart["statistic"][ended] = chart["held_total"][ended] = chart["held_count"][ended] = 0
-    records["alarmed"][ended] = records["high_days"][ended] = 0
+def _end_incidents(records: NDArray[Any], lasting: NDArray[np.bool_]) -> None:
+    """A chart restarts after an incident and learns the counts that it held back, or else starts afresh."""
+    ended = records["alarmed"] & (records["high_days"] == 0)
+    records["chart"]["statistic"][ended] = records["limit"][ended] = records["alarmed"][ended] = 0
+    adopted = records["alarmed"] & lasting
+    tracks = records["track"][adopted]
+    records[adopted] = np.zeros((), COUNTS)
+    records["track"][adopted] = tracks

@@ -24,7 +24,7 @@ _FIRST_FIT_DAYS = 24
 _FEWEST_HOURS = 18
 _FEWEST_LIT_HOURS = 6
 _LARGEST = 60_000.0  # what half precision holds
-_MOST_CURVES_FOR_GCV = 500
+_MOST_SENSORS_FOR_GCV = 20
 
 CURVES = np.dtype(
     [
@@ -86,7 +86,8 @@ def curves_of(roster: Roster, day: ClosedDay) -> Curves:
     curve = np.where((nature == AMOUNT)[:, None], np.cbrt(mean), curve).clip(-_LARGEST, _LARGEST)
 
     waited = store["count"][rows] >= first_fit_days(roster, rows)
-    _choose_smoothers(roster, rows[waited & (store["gain"][rows, 0] == 0)])
+    if len(waiting := rows[waited & (store["gain"][rows, 0] == 0)]):
+        _choose_smoothers(roster, waiting, rows)
     gain = store["gain"][rows]
     ready = gain[:, 0] > 0
     return Curves(_smoothed(curve, np.where(ready[:, None], gain, 1)), usable, ready, compared)
@@ -110,18 +111,26 @@ def settled(store: NDArray[Any], rows: NDArray[np.intp], day: int) -> NDArray[np
     return np.asarray(taken & (store["day"][rows] < day - LAG_DAYS))
 
 
-def _choose_smoothers(roster: Roster, rows: NDArray[np.intp]) -> None:
-    """Choose a Fourier basis by GCV, once for sensors that are alike, and smooth the days they hold."""
+def _choose_smoothers(roster: Roster, rows: NDArray[np.intp], peers: NDArray[np.intp]) -> None:
+    """Give each sensor a smoother, and apply it to the days that it holds. Like sensors share one."""
     store = roster.sensors["curves"]
     alike: dict[tuple[str, bool], list[int]] = {}
-    for row in rows.tolist():
+    for row in peers.tolist():
         alike.setdefault((roster.sensor_names[row][1].name, bool(store["compared"][row])), []).append(row)
-    for group in alike.values():
-        basis = fourier_smooth(store["curve"][group, :_FIRST_FIT_DAYS].reshape(-1, 24)[:_MOST_CURVES_FOR_GCV])
-        # The smoother treats all hours alike, so its answer to one pulse says all that it does.
-        pulse = fourier_smooth(np.eye(1, 24), size=basis.size, penalty=basis.penalty).values()
-        store["gain"][group] = gain = np.fft.rfft(pulse).real
-        store["curve"][group] = _smoothed(store["curve"][group].astype(np.float32), gain)
+    for group in map(np.array, alike.values()):
+        chosen, waiting = group[store["gain"][group, 0] > 0], np.intersect1d(group, rows)
+        if len(waiting):
+            enough_days = group[store["count"][group] >= _FIRST_FIT_DAYS][:_MOST_SENSORS_FOR_GCV]
+            gain = store["gain"][chosen[0]] if len(chosen) else _by_gcv(store["curve"][enough_days])
+            store["gain"][waiting] = gain
+            store["curve"][waiting] = _smoothed(store["curve"][waiting].astype(np.float32), gain)
+
+
+def _by_gcv(rings: NDArray[Any]) -> NDArray[np.float32]:
+    basis = fourier_smooth(rings[:, :_FIRST_FIT_DAYS].reshape(-1, 24))
+    # The smoother treats all hours alike, so its answer to one pulse says all that it does.
+    pulse = fourier_smooth(np.eye(1, 24), size=basis.size, penalty=basis.penalty).values()[0]
+    return np.fft.rfft(pulse).real.astype(np.float32)
 
 
 def _smoothed(curves: NDArray[np.float32], gain: NDArray[Any]) -> NDArray[np.float32]:

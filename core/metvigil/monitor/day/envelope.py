@@ -62,7 +62,7 @@ def envelope(recent: Any) -> Envelope:
 def filled(curves: NDArray[np.float32]) -> NDArray[np.float32]:
     """A copy with straight lines through the missing hours. Every curve must have some value."""
     curves, missing = curves.copy(), np.isnan(curves)
-    for row in missing.any(axis=1).nonzero()[0]:
+    for row in np.flatnonzero(missing.any(axis=1)):
         known = (~missing[row]).nonzero()[0]
         curves[row] = np.interp(np.arange(24), known, curves[row, known])
     return curves

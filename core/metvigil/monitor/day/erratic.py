@@ -12,7 +12,7 @@ from metvigil.monitor.signals import Signal
 from metvigil.monitor.traits import AMOUNT
 
 _FEWEST_HOURS = 12
-_MARGIN = 1.0
+_MARGIN = 1.25
 
 
 def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowance) -> list[Signal]:
@@ -23,12 +23,12 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
     table, rows, held = roster.sensors["erratic"], day.sensors[places], day.held[places]
     pools = allowance.pool(nature[places], curves.compared[places])
     outliers = day.hours["outliers"][places].sum(axis=1, dtype=np.float64)
-    rate = usual(table, rows)
-    counts = Counts(rows, outliers, np.maximum(_MARGIN, rate), held, allowance.limits("erratic", pools))
+    rate = usual(table[rows])
+    counts = Counts(rows, outliers, _MARGIN, held, allowance.limits("erratic", pools))
     statistic, signals = chart_counts(table, day.number, counts, roster.settings, allowance.arl0("erratic"))
     calm = ~np.isnan(statistic) & ~held & ~table["alarmed"][rows]
     allowance.note("erratic", pools[calm], statistic[calm])
     return [
-        wording.erratic(roster, day, places[index], table[rows[index]], outliers[index], rate[index])
+        wording.erratic(roster, day, rows[index], outliers[index], rate[index])
         for index in signals.nonzero()[0]
     ]

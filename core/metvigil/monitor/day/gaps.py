@@ -11,7 +11,7 @@ from metvigil.monitor.day.counts import Counts, chart_counts
 from metvigil.monitor.day.roster import Roster
 from metvigil.monitor.signals import Signal
 from metvigil.monitor.times import HOUR
-from metvigil.monitor.traits import DIRECTION
+from metvigil.monitor.traits import DIRECTION, SUNLIGHT
 
 #: The share of `false_alarms_per_year` for which the limits are guaranteed. These alarms blame no sensor.
 _SHARE = 0.1
@@ -21,9 +21,9 @@ _LEAST_SHARE, _LEAST_LOST = 0.05, 1.5  # less than this is not worth a word
 
 
 def chart_days(roster: Roster, day: ClosedDay) -> list[Signal]:
-    """Chart the day's losses. A vane is left out, since it has nothing to report in a calm."""
+    """Chart the day's losses."""
     due, lost = losses(day.hours["count"], day.hours["cadence"])
-    known = (due > 0) & (roster.facts["nature"][day.sensors] != DIRECTION)
+    known = (due > 0) & ~may_pause(roster.facts["nature"][day.sensors])
     share = np.where(known, lost / np.maximum(due, 1), np.inf)
     # What its most complete sensor loses, a station loses as a whole.
     fullest = day.best(-share)
@@ -35,6 +35,11 @@ def chart_days(roster: Roster, day: ClosedDay) -> list[Signal]:
     places = (known & linked).nonzero()[0]
     own = np.round(lost[places] - common[places] * due[places])
     return signals + _chart(roster, day, places, due[places], own, whole=False)
+
+
+def may_pause(nature: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Many loggers send no direction in a calm, and no sunlight at night."""
+    return np.asarray((nature == DIRECTION) | (nature == SUNLIGHT))
 
 
 def losses(count: NDArray[Any], cadence: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -75,10 +80,12 @@ def _chart(
     table = (roster.stations if whole else roster.sensors)["gaps"]
     rows = day.stations[day.member[places]] if whole else day.sensors[places]
     margin = np.maximum(_LEAST_SHARE * due, _LEAST_LOST)
-    counts = Counts(rows, lost, margin, np.zeros(len(rows), np.bool_), np.zeros(len(rows)))
+    counts = Counts(rows, lost, margin)
     arl0 = max(20.0, 365.25 / (_SHARE * roster.settings.false_alarms_per_year))
     _, signals = chart_counts(table, day.number, counts, roster.settings, arl0)
     return [
-        wording.gaps(roster, day, places[index], table[rows[index]], lost[index] / due[index], whole)
+        wording.gaps(
+            roster, day, day.sensors[places[index]], table[rows[index]], lost[index] / due[index], whole
+        )
         for index in signals.nonzero()[0]
     ]

@@ -16,7 +16,7 @@ from metvigil.monitor.day.allowance import Allowance
 from metvigil.monitor.day.calendar import ClosedDay
 from metvigil.monitor.day.curves import Curves
 from metvigil.monitor.day.roster import Roster
-from metvigil.monitor.signals import Evidence, Signal
+from metvigil.monitor.signals import Signal
 from metvigil.monitor.traits import AMOUNT
 from metvigil.stats._depth_scores import DEPTHS, untied
 from metvigil.stats._nplr_kernel import MIN_REFERENCE, nplr_state, nplr_step, nplr_weights
@@ -34,6 +34,7 @@ _SMOOTHING = 0.2
 WEIGHTS = nplr_weights(_SMOOTHING)
 _REFERENCE_DAYS = 120
 _SHALLOW = 0.2  # a day under this share of the reference still shows the change
+_ONSET_EXCESS = 0.25  # a change is dated from the last day under this share of the limit
 _STANDS_OUT = 2.0  # the blame at which a signal names its sensor
 _RESTORED_DAYS = 5  # so many days running that are not shallow end an incident
 
@@ -86,6 +87,8 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
 
     sensors = day.total(present)
     places = ((sensors > 0) & (2 * sensors >= day.total(members))).nonzero()[0]
+    if len(places) == 0:
+        return []
     scores = day.total(np.einsum("nkh,nh->nk", parts["axes"], scaled))[places]
     points = _points(scores, day.total(energy)[places], sensors[places])
     depths = _depths(hybrid[day.stations[places]], points, roster.settings.day_depth)
@@ -103,8 +106,7 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
         limit = max(_simulated_limit(roster.settings.hybrid_chart, reference, arl0), allowed[index])
         track.plot(hybrid["track"], station, day.number, statistic, limit)
         peaks[index] = np.nan if record["alarmed"] else statistic
-        evidence = Evidence("hybrid", statistic, float(limit))
-        signals += _follow_incident(roster, day, leaders[index], evidence, shallow)
+        signals += _follow_incident(roster, day, leaders[index], float(statistic / limit), shallow)
     allowance.note("hybrid", pools[~np.isnan(peaks)], peaks[~np.isnan(peaks)])
     return signals
 
@@ -188,14 +190,17 @@ def _simulated_limit(chart: str, reference: int, arl0: float) -> float:
 
 
 def _follow_incident(
-    roster: Roster, day: ClosedDay, leader: int, evidence: Evidence, shallow: bool
+    roster: Roster, day: ClosedDay, leader: int, excess: float, shallow: bool
 ) -> list[Signal]:
-    """An incident opens one alarm, and prolongs it on the days that still show the change."""
+    """An incident opens one alarm, and prolongs it on the days that still show the change.
+
+    `excess` is the statistic over its limit, and `leader` the place of the sensor that is most to blame.
+    """
     place = day.member[leader]
     record, loading = roster.stations["hybrid"][day.stations[place]], roster.sensors["loading"]
-    if not record["alarmed"] and evidence.statistic < evidence.limit / 4:
+    if not record["alarmed"] and excess < _ONSET_EXCESS:
         record["onset"] = day.number
-    opens = shallow and not record["alarmed"] and evidence.statistic > evidence.limit
+    opens = shallow and not record["alarmed"] and excess > 1
     if not (opens or record["alarmed"]):
         return []
     rows = day.sensors[day.of_station(place)]
@@ -209,6 +214,10 @@ def _follow_incident(
     elif day.number - record["last_shallow"] >= _RESTORED_DAYS:
         record["ranks"]["window_count"] = record["alarmed"] = 0
     elif shallow:
-        named = rows[loading["named"][rows]].tolist()
-        return [wording.hybrid(roster, day, leader, named, int(record["onset"]), evidence, opens)]
+        named = rows[loading["named"][rows]]
+        return [
+            wording.hybrid(
+                roster, day, named[0] if len(named) else day.sensors[leader], len(named) > 0, opens
+            )
+        ]
     return []

@@ -15,7 +15,7 @@ from metvigil.monitor.day.allowance import Allowance
 from metvigil.monitor.day.calendar import ClosedDay
 from metvigil.monitor.day.curves import LEARNED_DAYS, Curves
 from metvigil.monitor.day.roster import Roster
-from metvigil.monitor.signals import Evidence, Signal
+from metvigil.monitor.signals import Signal
 from metvigil.monitor.traits import AMOUNT
 from metvigil.stats.liu import liu_point
 from metvigil.stats.modal import modal_bandwidth
@@ -23,12 +23,14 @@ from metvigil.stats.phase_i import phase_one
 
 #: A day's surprise is how far out it lies, in the reference's own spread. Above this, the day is odd.
 ODD = 1.5
-_MOST_SURPRISE = 6.0  # so that no single day opens an alarm
+_MOST_SURPRISE = 6.0
+_MOST_STRAIN_A_DAY = 3.0  # so that it takes several days to open an alarm
+_SLACK = 2.0  # a run of odd days starts and ends at this strain
 _ALPHA = 0.05
 _RANKS_CHARTED = {"r": 1, "q": 4, "s": 14}
 _FEWEST_TYPICAL = 12
-_REFIT_DAYS = 90
-_RESAMPLES = 5
+_REFIT_DAYS = 120
+_RESAMPLES = 3
 _TRAPEZOID = np.array([0.5, *[1.0] * 22, 0.5], np.float32)
 
 MODAL = np.dtype(
@@ -52,47 +54,55 @@ MODAL = np.dtype(
 
 def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowance) -> list[Signal]:
     """Chart the day of every sensor that has a curve. Call it before the day is learned."""
-    store, modal = roster.sensors["curves"], roster.sensors["modal"]
+    modal = roster.sensors["modal"]
     modal["surprise"][day.sensors] = np.nan
     places = (curves.usable & curves.ready & (roster.facts["nature"][day.sensors] != AMOUNT)).nonzero()[0]
-    rows = day.sensors[places]
-    settled = ring.settled(store, rows, day.number)
-    _refit_due(roster, rows, settled)
-
-    typical = settled & ~modal["atypical"][rows]
-    remote = remoteness(curves.curve[places], store["curve"][rows], typical, modal["bandwidth"][rows])
-    reference = np.sort(np.where(settled, modal["remoteness"][rows], np.inf), axis=1)
-    size = settled.sum(axis=1)
-    statistic, limit = _rank(modal, rows, roster.settings.rank_chart, reference < remote[:, None], size)
+    if len(places) == 0:
+        return []
+    rows, held, weather = day.sensors[places], day.held[places], day.weather[places]
+    remote, statistic, limit = _place(roster, rows, day.number, curves.curve[places])
     track.plot(modal["track"], rows, day.number, statistic, limit)
-    middle, high = (reference[np.arange(len(rows)), (share * size).astype(np.intp)] for share in (0.5, 0.84))
-    surprise = np.minimum((remote - middle) / (high - 0.95 * middle + 1e-3), _MOST_SURPRISE)
-    modal["surprise"][rows] = surprise
 
-    held, judged = day.held[places], ~day.weather[places]
     pools = allowance.pool(roster.facts["nature"][rows], curves.compared[places])
-    strain = _add_strain(modal, rows, day.number, np.where(judged, surprise, np.nan), held)
-    alarmed = modal["alarmed"][rows] & (strain > 0)
-    calm = judged & ~held & ~alarmed
+    allowed = allowance.limits("modal_depth", pools)
+    strain = _add_strain(modal, rows, day.number, held, weather, 2 * allowed)
+    ongoing = modal["alarmed"][rows] & (strain >= _SLACK)
+    calm = ~(weather | held | ongoing)
     allowance.note("modal_depth", pools[calm], strain[calm])
-    signalled = judged & (statistic < limit) & (surprise > ODD)
-    opens = (
-        signalled & (strain > allowance.limits("modal_depth", pools)) & wording.matters(roster, day, places)
-    )
-    modal["alarmed"][rows] = alarmed | opens
-    learned = ~held & ~(alarmed | opens)
-    place = ring.next_place(store, rows[learned])
+    odd = ~weather & (modal["surprise"][rows] > ODD)
+    opens = odd & (statistic < limit) & (strain > allowed)
+    opens[opens] = wording.matters(roster, day, places[opens])
+    modal["alarmed"][rows] = alarmed = ongoing | opens
+
+    learned = ~(held | alarmed)
+    place = ring.next_place(roster.sensors["curves"], rows[learned])
     modal["remoteness"][rows[learned], place] = remote[learned]
     modal["atypical"][rows[learned], place] = (remote > modal["most_remote"][rows])[learned]
+    return [
+        wording.shape(roster, day, places[index], float(statistic[index]), float(limit[index]), opens[index])
+        for index in (odd & ((statistic < limit) | alarmed)).nonzero()[0]
+    ]
 
-    signals = []
-    for index in (signalled | (alarmed & judged & (surprise > ODD))).nonzero()[0]:
-        evidence = Evidence("modal_depth", float(statistic[index]), float(limit[index]))
-        onset = int(modal["onset"][rows[index]])
-        signals.append(
-            wording.shape(roster, day, places[index], onset, evidence, opens[index], alarmed[index])
-        )
-    return signals
+
+def _place(
+    roster: Roster, rows: NDArray[np.intp], day: int, curves: NDArray[np.float32]
+) -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.float64]]:
+    """Set each day's surprise. Give its remoteness, and the statistic and limit of Liu's chart."""
+    store, modal = roster.sensors["curves"], roster.sensors["modal"]
+    settled = ring.settled(store, rows, day)
+    _refit_due(roster, rows, settled)
+    typical = settled & ~modal["atypical"][rows]
+    remote = remoteness(curves, store["curve"][rows], typical, modal["bandwidth"][rows])
+    reference = np.sort(np.where(settled, modal["remoteness"][rows], np.inf), axis=1)
+    size = settled.sum(axis=1)
+    middle, high = (reference[np.arange(len(rows)), (share * size).astype(np.intp)] for share in (0.5, 0.84))
+    modal["surprise"][rows] = np.minimum((remote - middle) / (high - 0.95 * middle + 1e-3), _MOST_SURPRISE)
+
+    rank = 1 - (reference < remote[:, None]).sum(axis=1) / size
+    modal["ranks"][rows] = ranks = np.column_stack([rank, modal["ranks"][rows, :-1]]).astype(np.float32)
+    kind = roster.settings.rank_chart
+    count = np.minimum(modal["track"]["count"][rows] + 1, _RANKS_CHARTED[kind])
+    return remote, *liu_point(kind, ranks[:, : _RANKS_CHARTED[kind]].sum(axis=1), count, size, _ALPHA)
 
 
 def remoteness(
@@ -115,7 +125,7 @@ def remoteness(
 def _refit_due(roster: Roster, rows: NDArray[np.intp], settled: NDArray[np.bool_]) -> None:
     store, modal = roster.sensors["curves"], roster.sensors["modal"]
     fitted_at = modal["fitted_at"][rows]
-    due = store["count"][rows] - fitted_at >= np.minimum(fitted_at, _REFIT_DAYS)
+    due = store["count"][rows] - fitted_at >= np.minimum(2 * fitted_at, _REFIT_DAYS)
     due |= (settled & ~modal["atypical"][rows]).sum(axis=1) < _FEWEST_TYPICAL
     for row, members in zip(rows[due], settled[due], strict=True):
         curves, record = store["curve"][row].astype(np.float32), modal[row]
@@ -130,24 +140,18 @@ def _refit_due(roster: Roster, rows: NDArray[np.intp], settled: NDArray[np.bool_
         record["fitted_at"] = store["count"][row]
 
 
-def _rank(
-    modal: NDArray[Any], rows: NDArray[np.intp], kind: Any, deeper: NDArray[np.bool_], size: NDArray[Any]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Add the day's rank, and give the point of Liu's chart. S sums over the last two weeks."""
-    ranks = np.column_stack([1 - deeper.sum(axis=1) / size, modal["ranks"][rows, :-1]]).astype(np.float32)
-    modal["ranks"][rows] = ranks
-    charted = _RANKS_CHARTED[kind]
-    count = np.minimum(modal["track"]["count"][rows] + 1, charted)
-    return liu_point(kind, ranks[:, :charted].sum(axis=1), count, size, _ALPHA)
-
-
 def _add_strain(
-    modal: NDArray[Any], rows: NDArray[np.intp], day: int, surprise: NDArray[Any], held: NDArray[np.bool_]
+    modal: NDArray[Any],
+    rows: NDArray[np.intp],
+    day: int,
+    held: NDArray[np.bool_],
+    weather: NDArray[np.bool_],
+    most: NDArray[np.float64],
 ) -> NDArray[np.float32]:
-    """Strain adds up the surprise of odd days, and any other day halves it. NaN leaves it as it is."""
-    before = modal["strain"][rows]
-    modal["onset"][rows[before == 0]] = day
-    strain = np.maximum(np.where(surprise > ODD, before, before / 2) + surprise - ODD, 0)
+    """Strain adds up surprise. An ordinary day halves it first, and a day of shared weather leaves it be."""
+    before, surprise = modal["strain"][rows], modal["surprise"][rows]
+    modal["onset"][rows[before < _SLACK]] = day
+    strain = np.where(surprise > 1, before, before / 2) + np.minimum(surprise, _MOST_STRAIN_A_DAY)
     # A held sensor is in another detector's hands, and must not be blamed again once it is repaired.
-    modal["strain"][rows] = np.where(held, 0, np.where(np.isnan(surprise), before, strain))
+    modal["strain"][rows] = np.where(held, 0, np.where(weather, before, strain.clip(0, most)))
     return np.asarray(modal["strain"][rows])

@@ -31,9 +31,8 @@ class DayStage:
         self._roster = Roster(settings, records.blank_sensor(), records.blank_station())
         self._allowance = Allowance(settings)
         self._network = np.zeros(1, network.NETWORK)
-        #: The number of the newest hour, and the last day that has closed at every station.
+        #: The number of the newest hour.
         self._hour: int | None = None
-        self._common_day: int | None = None
         #: The columns of the last block, and the roster's row for each.
         self._columns: list[tuple[str, str]] = []
         self._rows = np.zeros(0, np.intp)
@@ -83,12 +82,12 @@ class DayStage:
                 if closes[hour].any():
                     self._take(hours, slice(taken, stop), rows, offsets)
                     taken = stop
-                for zone in closes[hour].nonzero()[0]:
-                    signals += self._close(int(number[hour, zone]), int(zones[zone]), time)
-            signals += self._close_common_day(int(hours.number[hour]), time)
+                for zone in closes[hour].nonzero()[0][::-1]:  # from east to west
+                    closing = int(number[hour, zone]), int(zones[zone]), time
+                    signals += self._close(*closing) + self._close_common_day(*closing)
         self._take(hours, slice(taken, None), rows, offsets)
         self._hour = int(hours.number[-1])
-        return [s for s in signals if s.evidence[0].detector not in self._settings.disabled_detectors]
+        return signals
 
     def charts(self, station: str) -> list[ChartView]:
         if not self._roster.sensors_of(station):
@@ -106,7 +105,7 @@ class DayStage:
 
     def dump(self) -> dict[str, bytes]:
         """The stored form, in parts whose names start with "day"."""
-        head = pack([self._hour, self._common_day], {"network": self._network} | self._allowance.dump())
+        head = pack(self._hour, {"network": self._network} | self._allowance.dump())
         return {_HEAD: head} | {f"{_HEAD}:{index}": part for index, part in enumerate(self._roster.dump())}
 
     @classmethod
@@ -115,7 +114,7 @@ class DayStage:
         stage = cls(settings)
         for name, part in parts.items():
             if name == _HEAD:
-                (stage._hour, stage._common_day), arrays = unpack(part)
+                stage._hour, arrays = unpack(part)
                 restore_fields(stage._network, arrays["network"])
                 stage._allowance.load(arrays)
             elif name.startswith(f"{_HEAD}:"):
@@ -152,35 +151,36 @@ class DayStage:
         if len(outdated := curves.outdated(roster, day)):
             records.unlearn_curves(roster, outdated)
         today = curves.curves_of(roster, day)
-        signals = [
-            *modal.chart_days(roster, day, today, allowance),
-            *hybrid.chart_days(roster, day, today, allowance),
-            *erratic.chart_days(roster, day, today, allowance),
-            *gaps.chart_days(roster, day),
-        ]
+        raised = {
+            "modal_depth": modal.chart_days(roster, day, today, allowance),
+            "hybrid": hybrid.chart_days(roster, day, today, allowance),
+            "erratic": erratic.chart_days(roster, day, today, allowance),
+            "gaps": gaps.chart_days(roster, day),
+        }
         network.note_stations(roster, day)
         sound = ~day.held & ~roster.sensors["modal"]["alarmed"][day.sensors]
         learned = sound & today.usable
         curves.learn(roster.sensors["curves"], day.sensors[learned], number, today.curve[learned])
         whole = curves.enough(day.hours["value"], roster.facts["nature"][day.sensors])
         envelope.remember(roster.sensors["recent"], day, sound & whole)
-        return signals
+        return self._enabled(raised)
 
-    def _close_common_day(self, hour: int, time: float) -> list[Signal]:
+    def _close_common_day(self, number: int, offset: int, time: float) -> list[Signal]:
         """Once a day has closed at the westernmost station, calibrate again and look across the network."""
         roster = self._roster
         rows = roster.in_order()[roster.sensors["heard"][roster.in_order()]]
-        if len(rows) == 0:
+        if len(rows) == 0 or offset != self._offsets(rows).min():
             return []
-        day = (hour + int(self._offsets(rows).min())) // 24 - 1
-        if self._common_day is not None and day <= self._common_day:
-            return []
-        self._common_day = day
         self._allowance.next_day()
         stations = roster.facts["station"][rows]
-        return network.chart_day(
-            roster, self._network, stations[np.diff(stations, prepend=-1) != 0], day, time
+        stations = stations[np.diff(stations, prepend=-1) != 0]
+        return self._enabled(
+            {"network_depth": network.chart_day(roster, self._network, stations, number, time)}
         )
+
+    def _enabled(self, raised: Mapping[str, list[Signal]]) -> list[Signal]:
+        off = self._settings.disabled_detectors
+        return [signal for detector, signals in raised.items() if detector not in off for signal in signals]
 
 
 def compile_kernels() -> None:

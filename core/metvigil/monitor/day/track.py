@@ -30,6 +30,11 @@ def plot(tracks: NDArray[Any], rows: ArrayLike, day: int, statistic: ArrayLike, 
     tracks["limit"][chosen] = limit
 
 
+def newest(track: Any) -> tuple[float, float]:
+    """The last statistic and its limit."""
+    return float(track["statistic"][(track["count"] - 1) % _POINTS]), float(track["limit"])
+
+
 def view(
     track: Any, chart: str, variable: str | None, midnight: float, side: Literal["above", "below"] = "above"
 ) -> ChartView:
@@ -37,8 +42,7 @@ def view(
     places = np.arange(max(0, track["count"] - _POINTS), track["count"]) % _POINTS
     ends = midnight + DAY * (track["day"][places] + 1)
     recent = list(zip(ends.tolist(), track["statistic"][places].tolist(), strict=True))
-    limit = float(track["limit"])
-    return ChartView(chart, "day", variable, None, None, recent[-1][1], limit, side, recent)
+    return ChartView(chart, "day", variable, None, None, *newest(track), side, recent)
 
 
 def learning(chart: str, variable: str | None, days: int) -> ChartView:

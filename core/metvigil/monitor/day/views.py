@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.monitor.day import counts, hybrid, network, track
+from metvigil.monitor.day import counts, gaps, hybrid, network, track
 from metvigil.monitor.day.curves import first_fit_days
 from metvigil.monitor.day.roster import Roster
 from metvigil.monitor.signals import ChartView
@@ -51,11 +51,11 @@ def station_views(roster: Roster, station: str, network_track: Any) -> list[Char
         if nature == DIRECTION and not sensor["curves"]["compared"]:
             no_course = "A direction has a daily course only against neighbours."
         showers = "The outliers of an amount are showers." if nature == AMOUNT else None
-        calm = "A vane may report nothing in a calm." if nature == DIRECTION else None
+        pauses = "Many loggers leave it out in a calm or at night." if gaps.may_pause(nature) else None
         views += [
             shown("modal_depth", name, sensor["modal"]["track"], wait, no_course),
             shown("erratic", name, *_of_counts(sensor["erratic"]), showers),
-            shown("gaps", name, *_of_counts(sensor["gaps"]), calm),
+            shown("gaps", name, *_of_counts(sensor["gaps"]), pauses),
         ]
     return views
 

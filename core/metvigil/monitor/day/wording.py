@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil.monitor.day import track
 from metvigil.monitor.day.calendar import ClosedDay
 from metvigil.monitor.day.roster import Roster
 from metvigil.monitor.phrases import amount, listing
@@ -18,102 +19,64 @@ _QUIET = 4 * DAY + 2 * HOUR
 _QUIET_OF_EVIDENCE = DAY + 2 * HOUR
 
 
-def errors(roster: Roster, day: ClosedDay, places: Any) -> NDArray[np.float32]:
-    """Each hour's value less what the neighbours predict, the short way round for directions."""
-    error = day.hours["value"][places] - day.hours["expected"][places]
-    circular = roster.facts["nature"][day.sensors[places], None] == DIRECTION
-    return np.where(circular, (error + 180) % 360 - 180, error)
-
-
 def matters(roster: Roster, day: ClosedDay, places: NDArray[np.intp]) -> NDArray[np.bool_]:
     """Whether a day left the neighbours by more than a good sensor may, or has none to compare with."""
-    worst = np.fmax.reduce(np.abs(errors(roster, day, places)), axis=1)
+    worst = np.fmax.reduce(np.abs(_errors(roster, day, places)), axis=1)
     return np.asarray(~(worst < roster.facts["tolerance"][day.sensors[places]]))
 
 
-def shape(
-    roster: Roster, day: ClosedDay, place: int, onset: int, evidence: Evidence, opens: bool, alarmed: bool
-) -> Signal:
+def shape(roster: Roster, day: ClosedDay, place: int, statistic: float, limit: float, opens: bool) -> Signal:
     """A sensor's day has an unusual course."""
     row = day.sensors[place]
     station, variable = roster.sensor_names[row]
-    start = day.start(onset)
+    start = day.start(roster.sensors["modal"]["onset"][row])
     message = f"The daily course of {station}'s {variable.label} has been unusual since {spoken(start)}"
-    error = errors(roster, day, place)
+    error = _errors(roster, day, place)
     if np.isnan(error).all():
         message += "; there is nothing to compare it with."
     else:
         hour = int(np.nanargmax(np.abs(error)))
-        side = "above" if error[hour] > 0 else "below"
-        end = f"{(hour + 1 - day.offset) % 24:02}:00 UTC"
+        size, side = amount(abs(float(error[hour])), variable), "above" if error[hour] > 0 else "below"
         message += (
-            f", lately up to {amount(abs(float(error[hour])), variable)} {side} its neighbours around {end}."
+            f", lately up to {size} {side} its neighbours around {(hour + 1 - day.offset) % 24:02}:00 UTC."
         )
-    quiet = _QUIET if opens or alarmed else _QUIET_OF_EVIDENCE
-    cause = _cause(roster, row)
-    return Signal(
-        (station,),
-        variable.name,
-        cause,
-        "shape",
-        day.time,
-        start,
-        quiet,
-        message,
-        (evidence,),
-        opens=bool(opens),
-    )
+    evidence = (Evidence("modal_depth", statistic, limit),) if statistic < limit else ()
+    quiet = _QUIET if roster.sensors["modal"]["alarmed"][row] else _QUIET_OF_EVIDENCE
+    subject = (station,), variable.name, _cause(roster, row)
+    return Signal(*subject, "shape", day.time, start, quiet, message, evidence, opens=bool(opens))
 
 
-def hybrid(
-    roster: Roster, day: ClosedDay, leader: int, named: list[int], onset: int, evidence: Evidence, opens: bool
-) -> Signal:
-    """A station's days have changed. `named` has the sensor that is to blame, if one stands out."""
-    row = named[0] if named else day.sensors[leader]
+def hybrid(roster: Roster, day: ClosedDay, row: int, named: bool, opens: bool) -> Signal:
+    """A station's days have changed, most of all at the sensor `row`, which is `named` if it stands out."""
     station, variable = roster.sensor_names[row]
-    start = day.start(onset)
+    record = roster.stations["hybrid"][roster.facts["station"][row]]
+    start = day.start(record["onset"])
     how = f"most of all in {variable.label}" if named else "in how its variables move together"
     message = f"{station}'s days have been unlike its earlier ones since {spoken(start)}, {how}."
-    name, cause = variable.name if named else None, _cause(roster, row)
-    return Signal(
-        (station,), name, cause, "shape", day.time, start, _QUIET, message, (evidence,), opens=opens
-    )
+    subject = (station,), variable.name if named else None, _cause(roster, row)
+    return Signal(*subject, "shape", day.time, start, _QUIET, message, _over("hybrid", record), opens=opens)
 
 
-def erratic(roster: Roster, day: ClosedDay, place: int, record: Any, outliers: float, usual: float) -> Signal:
+def erratic(roster: Roster, day: ClosedDay, row: int, outliers: float, usual: float) -> Signal:
     """A sensor has more outliers than it used to."""
-    row = day.sensors[place]
     station, variable = roster.sensor_names[row]
+    record = roster.sensors["erratic"][row]
     start = day.start(record["onset"])
     message = (
         f"{station}'s {variable.label} has jumped about since {spoken(start)}: "
         f"{outliers:.0f} outliers in the last day, where {usual:.1f} are usual."
     )
-    evidence = _last_point("erratic", record["track"])
-    return Signal(
-        (station,), variable.name, _cause(roster, row), "erratic", day.time, start, _QUIET, message, evidence
-    )
+    subject = (station,), variable.name, _cause(roster, row)
+    return Signal(*subject, "erratic", day.time, start, _QUIET, message, _over("erratic", record))
 
 
-def gaps(roster: Roster, day: ClosedDay, place: int, record: Any, share: float, whole: bool) -> Signal:
-    """A station, or one of its sensors, is losing readings."""
-    station, variable = roster.sensor_names[day.sensors[place]]
+def gaps(roster: Roster, day: ClosedDay, row: int, record: Any, share: float, whole: bool) -> Signal:
+    """A sensor, or its `whole` station, is losing readings."""
+    station, variable = roster.sensor_names[row]
     start = day.start(record["onset"])
-    name, readings = (None, "readings") if whole else (variable.name, f"{variable.label} readings")
-    message = (
-        f"{station} has been losing {readings} since {spoken(start)}: {100 * share:.0f} % in the last day."
-    )
-    return Signal(
-        (station,),
-        name,
-        "link",
-        "gaps",
-        day.time,
-        start,
-        _QUIET,
-        message,
-        _last_point("gaps", record["track"]),
-    )
+    name, lost = (None, "readings") if whole else (variable.name, f"{variable.label} readings")
+    message = f"{station} has been losing {lost} since {spoken(start)}: {100 * share:.0f} % in the last day."
+    return Signal((station,), name, "link", "gaps", day.time, start, _QUIET, message, _over("gaps", record))
 
 
 def regional(roster: Roster, stations: NDArray[np.intp], time: float, evidence: Evidence) -> Signal:
@@ -150,6 +113,14 @@ def _cause(roster: Roster, row: int) -> Cause:
     return "sensor" if roster.sensors["curves"]["compared"][row] else "unknown"
 
 
-def _last_point(detector: str, points: Any) -> tuple[Evidence]:
-    place = (points["count"] - 1) % len(points["statistic"])
-    return (Evidence(detector, float(points["statistic"][place]), float(points["limit"])),)
+def _errors(roster: Roster, day: ClosedDay, places: Any) -> NDArray[np.float32]:
+    """Each hour's value less what the neighbours predict, the short way round for directions."""
+    error = day.hours["value"][places] - day.hours["expected"][places]
+    circular = roster.facts["nature"][day.sensors[places], None] == DIRECTION
+    return np.asarray(np.where(circular, (error + 180) % 360 - 180, error))
+
+
+def _over(detector: str, record: Any) -> tuple[Evidence, ...]:
+    """A chart's newest point, unless it is under the limit, as on some of the days that prolong an alarm."""
+    statistic, limit = track.newest(record["track"])
+    return (Evidence(detector, statistic, limit),) if statistic >= limit else ()
