@@ -93,6 +93,20 @@ def test_a_new_station_says_what_is_still_learning_and_for_how_long(page, visit,
     expect(page.get_by_text("Learning:").first).to_contain_text("to go")
 
 
+def test_a_zoomed_plot_stays_when_new_readings_arrive(page, visit, client):
+    client.post("/v1/observations", json=observations("Garden", hours=48, start=time.time() - 48 * 3600))
+    visit("#/stations/Garden")
+    area = page.locator(".u-over").first
+    area.drag_to(area, source_position={"x": 300, "y": 50}, target_position={"x": 600, "y": 50}, steps=3)
+    expect(page.locator(".zoomed")).to_have_count(1)
+    alarm = break_sensor(client, "Garden")
+    expect(page.get_by_text(alarm["message"])).to_be_visible()
+    page.wait_for_timeout(500)
+    expect(page.locator(".zoomed")).to_have_count(1)
+    area.dblclick()
+    expect(page.locator(".u-legend").first).to_contain_text("Failed")
+
+
 def test_a_station_page_shows_neighbours_charts_and_the_envelope_and_fits_a_phone(page, visit, client):
     hours = 24 * 75
     start = 3600 * (time.time() // 3600 - hours + 1)

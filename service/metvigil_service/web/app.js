@@ -12,7 +12,7 @@ import { reportPage } from "./pages/report.js";
 import { silencesPage } from "./pages/silences.js";
 import { stationPage } from "./pages/station.js";
 
-const POLL_MS = 10_000;
+const POLL_MS = 5000;
 
 const ROUTES = [
   [/^#\/stations\/(.+)$/, stationPage],

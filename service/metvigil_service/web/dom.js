@@ -30,26 +30,6 @@ export function fill(element, ...children) {
     ?.focus({ preventScroll: true });
 }
 
-/**
- * Returns a function that fills `element` with what `make` resolves to, but only when `key` has changed.
- * Plots are drawn this way, because drawing one again would undo its zoom.
- */
-export function filler(element) {
-  let current;
-  return async (key, make) => {
-    const wanted = JSON.stringify(key);
-    if (wanted === current) return;
-    current = wanted;
-    try {
-      const children = await make();
-      if (wanted === current) element.replaceChildren(h("div", {}, children));
-    } catch (error) {
-      current = null;
-      throw error;
-    }
-  };
-}
-
 export const card = (title, note, ...children) =>
   h("section", { class: "card" }, h("h2", {}, title, " ", note && h("small", {}, note)), children);
 

@@ -1,10 +1,11 @@
 // One alarm: the picture that shows the fault, the evidence, and what the operator can do.
 
 import { get, list, send, stationPath } from "../api.js";
-import { card, fill, filler, h } from "../dom.js";
+import { card, fill, h } from "../dom.js";
 import { dismissButton, rebaselineButton, silenceButton } from "../parts/actions.js";
 import { alarmBadges, alarmTitle } from "../parts/alarm-list.js";
 import * as pictures from "../parts/pictures.js";
+import { plotter } from "../parts/plot.js";
 import { comparisonOf, hoursOf, loadHistory } from "../series.js";
 import { CAUSES, DAY, HOUR, detectorName, moment, number, seconds } from "../words.js";
 
@@ -135,7 +136,7 @@ function actions(alarm, { refresh, perform }) {
 
 export function alarmPage(context, id) {
   const [head, plots, side] = [h("div", { class: "head" }), h("div"), h("div")];
-  const draw = filler(plots);
+  const draw = plotter(plots);
 
   async function refresh() {
     const [alarm, silences] = await Promise.all([get(`alarms/${encodeURIComponent(id)}`), list("silences")]);
@@ -153,13 +154,8 @@ export function alarmPage(context, id) {
     fill(side, details(alarm));
 
     const station = await get(stationPath(alarm.stations[0]));
-    const key = [
-      alarm.kind,
-      alarm.stations,
-      alarm.started_at,
-      alarm.closed_at ?? station.last_observation_at,
-    ];
-    await draw(key, () => (alarm.cause === "weather" ? regionPictures : sensorPictures)(alarm, station));
+    const news = [alarm.kind, alarm.stations, alarm.closed_at ?? station.last_observation_at];
+    await draw(id, news, () => (alarm.cause === "weather" ? regionPictures : sensorPictures)(alarm, station));
   }
   return { element: h("div", {}, head, h("div", { class: "board" }, plots, side)), refresh };
 }

@@ -1,11 +1,12 @@
 // One station: its readings against what was expected, and what each chart makes of them.
 
 import { get, list, stationPath, url } from "../api.js";
-import { card, fill, filler, h, tabs } from "../dom.js";
+import { card, fill, h, tabs } from "../dom.js";
 import { rebaselineButton, silenceButton } from "../parts/actions.js";
 import { alarmList } from "../parts/alarm-list.js";
 import { isPlaced } from "../parts/map.js";
 import * as pictures from "../parts/pictures.js";
+import { plotter } from "../parts/plot.js";
 import { comparisonOf, loadHistory } from "../series.js";
 import { DAY, HEALTH, label, seconds, stationName, when } from "../words.js";
 
@@ -58,7 +59,7 @@ export function stationPage(context, id) {
     h("div"),
   ];
   let choice = { days: 7 };
-  const draw = filler(plots);
+  const draw = plotter(plots);
 
   function choose(change) {
     choice = { ...choice, ...change };
@@ -125,8 +126,8 @@ export function stationPage(context, id) {
       tabs(variables, variable, (variable) => choose({ variable })),
       tabs(SPANS, days, (days) => choose({ days })),
     );
-    const key = [variable, days, station.last_observation_at, station.alarms];
-    await draw(key, () => sensorPictures(station, variable, days));
+    const news = [station.last_observation_at, station.alarms];
+    await draw(choice, news, () => sensorPictures(station, variable, days));
   }
   return { element: h("div", {}, head, choices, h("div", { class: "board" }, plots, alarmRows)), refresh };
 }

@@ -128,7 +128,7 @@ export function envelopePicture({ charts }, variable) {
       { label: "Typical day", points: hourly(envelope.median), tone: "expected", style: "dashed" },
       { label: "This day", points: hourly(envelope.curve), tone: "accent" },
     ],
-    { ofDay: true, band: [0, 1] },
+    { ofDay: true },
   );
 }
 

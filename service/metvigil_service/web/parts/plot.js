@@ -5,6 +5,11 @@ import { median } from "../series.js";
 import { DAY, clock, moment, number, shortDate } from "../words.js";
 
 const FONT = "12px system-ui, sans-serif";
+const TICK_STEPS = [
+  ...[1, 5, 15, 60, 180, 360, 720].map((minutes) => minutes * 60),
+  ...[1, 2, 4, 7, 14, 28, 56, 112, 224, 448].map((days) => days * DAY),
+];
+const STALE_MS = 60_000; // the worker may have caught up since
 const GAP = 3; // a line breaks where its points are this many usual steps apart
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
@@ -78,31 +83,12 @@ function axes(ofDay, isSmall) {
     grid: { stroke: colour("rule"), width: 1 },
   };
   const timeLabels = (_, times) => times.map((time) => (time % DAY || ofDay ? clock(time) : shortDate(time)));
-  const steps = [
-    1 / 1440,
-    1 / 288,
-    1 / 96,
-    1 / 24,
-    1 / 8,
-    1 / 4,
-    1 / 2,
-    1,
-    2,
-    4,
-    7,
-    14,
-    28,
-    56,
-    112,
-    224,
-    448,
-  ];
   return [
     {
       ...common,
       size: 28,
       space: 70,
-      incrs: steps.map((days) => Math.round(days * DAY)),
+      incrs: TICK_STEPS,
       values: timeLabels,
     },
     { ...common, size: 50, space: isSmall ? 22 : 36, values: (_, values) => values.map(number) },
@@ -111,13 +97,14 @@ function axes(ofDay, isSmall) {
 
 /**
  * `series` are { label, points, tone, style, setsRange }, drawn in order; only those with a label are listed.
- * Options: `span` of time, `incident` to shade, `band` between two series (by their places), `ofDay` for
- * the hours of one day, and `isSmall`.
+ * Options: `span` of time, `incident` to shade, `ofDay` for the hours of one day, and `isSmall`.
+ * Two series in the tone `band` are the upper and the lower edge of one.
  */
-export function plot(title, series, { span, incident, band, ofDay = false, isSmall = false } = {}) {
+export function plot(title, series, { span, incident, ofDay = false, isSmall = false } = {}) {
   const drawn = series.filter(({ points }) => points.some(([, value]) => value !== null));
   if (!drawn.length) return h("p", { class: "empty" }, "Nothing is stored for this period.");
   const element = h("div", { class: isSmall ? "plot small" : "plot", role: "img", "aria-label": title });
+  const edges = drawn.flatMap(({ tone }, index) => (tone === "band" ? [index + 1] : []));
   const options = {
     cursor: { y: false, points: { show: false } },
     legend: { show: !isSmall, markers: { width: 0, fill: (_, index) => colour(drawn[index - 1].tone) } },
@@ -134,13 +121,17 @@ export function plot(title, series, { span, incident, band, ofDay = false, isSma
         value: (_, value) => (value == null ? "" : number(value)),
       })),
     ],
-    bands: band ? [{ series: band.map((place) => place + 1), fill: colour("band") }] : [],
-    hooks: { drawAxes: incident ? [(chart) => drawIncident(chart, incident)] : [] },
+    bands: edges.length === 2 ? [{ series: edges, fill: colour("band") }] : [],
+    hooks: {
+      drawAxes: incident ? [(chart) => drawIncident(chart, incident)] : [],
+      setSelect: [() => element.classList.add("zoomed")],
+    },
   };
   const size = () => ({
     width: element.clientWidth,
     height: parseInt(getComputedStyle(element).getPropertyValue("--height")),
   });
+  element.addEventListener("dblclick", () => element.classList.remove("zoomed"));
   let chart;
   const observer = new ResizeObserver(() => {
     if (element.isConnected) {
@@ -157,4 +148,25 @@ export function plot(title, series, { span, incident, band, ofDay = false, isSma
   });
   observer.observe(element);
   return element;
+}
+
+/**
+ * Returns a function that fills `element` with the plots that `make` resolves to. It does so when `subject`
+ * changes, and when there is `news` unless that would undo someone's zoom.
+ */
+export function plotter(element) {
+  let drawn = {};
+  return async (subject, news, make) => {
+    const wanted = { subject: JSON.stringify(subject), news: JSON.stringify(news), at: Date.now() };
+    const isCurrent = wanted.news === drawn.news && wanted.at - drawn.at < STALE_MS;
+    if (wanted.subject === drawn.subject && (isCurrent || element.querySelector(".zoomed"))) return;
+    drawn = wanted;
+    try {
+      const plots = await make();
+      if (drawn.subject === wanted.subject) element.replaceChildren(h("div", {}, plots));
+    } catch (error) {
+      drawn = {};
+      throw error;
+    }
+  };
 }
