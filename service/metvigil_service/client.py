@@ -69,10 +69,10 @@ class Client:
             yield from self._post(batch.take(slice(len(batch) // 2, None)))
             return
         reply = _json(response)
-        rejected = [
-            f"{batch.stations[batch.station[row['index']]]} at {iso(batch.time[row['index']])}: {row['reason']}"
-            for row in reply.get("rejected", ())
-        ]
+        rejected = []
+        for row in reply.get("rejected", ()):
+            station, when = batch.stations[batch.station[row["index"]]], batch.time[row["index"]]
+            rejected.append(f"{station} at {iso(when)}: {row['reason']}")
         yield Receipt(reply.get("accepted", 0), reply.get("late", 0), reply.get("duplicate", 0), rejected)
 
     def _request(self, method: str, path: str, query: dict[str, str], body: bytes) -> httpx.Response:

@@ -15,7 +15,7 @@ from metvigil.formats.observations import (
 from metvigil.formats.options import FileOptions
 from metvigil.formats.sheets import open_sheets
 from metvigil.formats.text import Source
-from metvigil.formats.units import RUNNING_TOTAL
+from metvigil.formats.uploads import Upload, screen_uploads
 
 _TABLES = frozenset(("text/csv", "application/csv", "text/tab-separated-values"))
 _LINES = frozenset(
@@ -58,23 +58,29 @@ def _json_lines(body: bytes) -> list[Any]:
 
 def _parse_table(body: bytes, now: float, options: FileOptions) -> Parsed:
     """A reply has no place for notes, so whatever a command would note is refused here."""
-    sheet, *others = open_sheets(Source.of_bytes("", body), options)
-    if others or RUNNING_TOTAL in sheet.variables:
-        raise InputError("running totals of rain, and workbooks of several sheets, need `metvigil import`")
+    if body.startswith((b"\x1f\x8b", b"PK\x03\x04")):  # these would get past the limit on a body's size
+        raise InputError(
+            "the body is not text; send gzip with Content-Encoding, and xlsx by `metvigil import`"
+        )
+    (sheet,) = open_sheets(Source.of_bytes("", body), options)
     if sheet.layout.local and sheet.layout.zone is None:
         raise InputError(UNSTATED_ZONE)
     if sheet.layout.doubts:
         raise InputError("; ".join(sheet.layout.doubts))
     rows: list[tuple[int, Any]] = []
     for batch, lines, unreadable in sheet.read():
-        rows += zip(lines.tolist(), (observation._asdict() for observation in batch), strict=True)
+        rows += zip(
+            lines.tolist(),
+            (Upload.of(station, time, dict(values)) for station, time, values in batch),
+            strict=True,
+        )
         rows += [
             (line, InputError(_as_parameters(f"{sheet.table.counts} {line}: {why}")))
             for line, why in unreadable
         ]
         if len(rows) > MAX_BATCH_LENGTH:
             raise TooLargeError(_TOO_LONG)
-    return screen([row for _, row in sorted(rows, key=lambda row: row[0])], now)
+    return screen_uploads([row for _, row in sorted(rows, key=lambda row: row[0])], now)
 
 
 def _media_type(content_type: str) -> str:

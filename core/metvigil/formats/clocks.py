@@ -36,7 +36,7 @@ class TimeColumns(NamedTuple):
         if self.template == "{}":
             return cells[self.columns[0].index]
         parts = (map(str.strip, cells[column.index]) for column in self.columns)
-        return list(map(self.template.format, *parts))
+        return [self.template.format(*row) if all(row) else "" for row in zip(*parts, strict=True)]
 
     def dates(self, blocks: Iterable[Block]) -> Iterator[list[str]]:
         """The distinct dates of each block."""

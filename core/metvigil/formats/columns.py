@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.names import role, role_rank
+from metvigil.formats.names import Meaning, role, role_rank
 from metvigil.formats.numbers import decimal_mark, is_missing, split_number, to_number
 from metvigil.formats.options import Mapped
 from metvigil.formats.vocabulary import ROLES
@@ -69,6 +70,21 @@ class Column:
         return 2 * len(bare) >= len(self.examples)
 
 
+class Candidate(NamedTuple):
+    """A column that seems to hold a variable. The lowest `rank` is the likeliest."""
+
+    column: Column
+    meaning: Meaning
+    rank: tuple[int, int]
+    #: Set where the column, not the row, says which station it is.
+    station: str | None = None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its header is a variable's own name and no more."""
+        return self.meaning.looseness == 0 and not self.meaning.unit
+
+
 def with_role(columns: Iterable[Column], *roles: str) -> list[Column]:
     """The columns that have one of these roles, likeliest first."""
     found = (column for column in columns if column.role in roles)
@@ -84,9 +100,11 @@ def match(mappings: Sequence[Mapped], name: str) -> Mapped | None:
 
 def legend(name: str, preamble: Sequence[Sequence[str]]) -> str:
     """What a line such as "wdsp: - Mean wind speed (kt)" says of a column."""
+    if not (name and preamble):
+        return ""
     entry = re.compile(rf"[#\s]*{re.escape(name)}\s*[:=;]+[\s-]*(.*)", re.IGNORECASE)
     lines = (";".join(cell.strip() for cell in cells if cell.strip()) for cells in preamble)
-    return next((found[1] for found in map(entry.fullmatch, lines) if found), "") if name else ""
+    return next((found[1] for found in map(entry.fullmatch, lines) if found), "")
 
 
 def listed(columns: Sequence[Column]) -> str:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.options import parse_mapping
 from metvigil.formats.stamps import split_stamp
 from metvigil.formats.units import RUNNING_TOTAL, find_unit, own_unit
+from metvigil.formats.uploads import Upload
 
 MAX_FIELDS = 500
 
@@ -35,17 +35,6 @@ _FIELDS = {
 }
 
 
-class Upload(NamedTuple):
-    """One upload. Indoor readings and the console's own state are left out."""
-
-    station: str | None
-    #: Epoch seconds; None is now.
-    time: float | None
-    values: dict[str, float | None]
-    #: Rain counters in mm, by field, from the one that resets most often.
-    counters: dict[str, float]
-
-
 def parse_fields(text: str) -> dict[str, str]:
     """The fields of a query string or a form, by their names in lower case."""
     try:
@@ -58,6 +47,8 @@ def parse_fields(text: str) -> dict[str, str]:
 
 def parse_upload(fields: Mapping[str, str]) -> Upload:
     """Convert an upload's fields. One that is not a number, or is -9999, is a missing reading.
+
+    Indoor readings and the console's own state are left out.
 
     >>> parse_upload(parse_fields("ID=KX&dateutc=2016-1-4+21:2:35&tempf=50&tempinf=70&dailyrainin=0.1"))
     Upload(station='KX', time=1451941355.0, values={'air_temperature': 10.0}, counters={'dailyrainin': 2.54})

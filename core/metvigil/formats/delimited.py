@@ -122,6 +122,8 @@ def _blocks(source: Source, separator: str, start: int, width: int, needed: int)
     for first, lines in source.lines():
         if first < start:
             first, lines = start, lines[start - first :]
+        if not any(lines):
+            continue
         if separator not in _DELIMITERS:
             yield to_block(split_rows(lines, first, separator), width, width)
             continue

@@ -20,7 +20,7 @@ from metvigil.monitor.batch import Batch, StationInfo
 Progress = Callable[[str, int, int], None]
 
 UNSTATED_ZONE = (
-    "the times state no zone; give --timezone a name such as Europe/Dublin, UTC or an offset like +02:00"
+    "the times state no zone; give --timezone, such as UTC, Europe/Dublin or +02:00"
 )
 _SHOWN = 20
 

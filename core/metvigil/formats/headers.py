@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from metvigil.formats.names import meaning, role
-from metvigil.formats.numbers import is_missing, split_number
+from metvigil.formats.numbers import is_missing, is_number, split_number
 from metvigil.formats.stamps import split_stamp
 from metvigil.formats.table import Row
+from metvigil.formats.units import SPELLINGS
+from metvigil.formats.words import key
 
 #: How many rows are searched.
 HEAD_ROWS = 300
 #: A header is followed by at most this many rows of units and the like.
 _ROWS_BELOW = 5
+#: So many rows of data on end are the table.
+_SURE = 12
 _YEAR = re.compile(r"\s*(?:19|20)\d\d\s*")
 
 
@@ -27,9 +31,11 @@ class Header(NamedTuple):
 
 def find_header(rows: Sequence[list[str]]) -> Header | None:
     """The row that best names the rows of data below it. `row` is -1 if the data has no header."""
-    data = [_is_data(cells) for cells in rows]
+    data: list[bool] = []
+    while len(data) < len(rows) and sum(data[-_SURE:]) < _SURE:
+        data.append(_is_data(rows[len(data)]))
     best = None
-    for index, cells in enumerate(rows):
+    for index, cells in enumerate(rows[: len(data)]):
         below = data[index + 1 : index + 2 + _ROWS_BELOW]
         if data[index] or not any(below) or len(cells) < 2:
             continue
@@ -70,12 +76,14 @@ def _is_data(cells: Sequence[str]) -> bool:
     cells = cells[:200]
     times = sum(bool(_YEAR.fullmatch(cell) or split_stamp(cell)) for cell in cells)
     others = sum(bool(split_number(cell) or split_stamp(cell) or is_missing(cell)) for cell in cells)
-    # A title such as "Exported,2024-05-01" has a time too, but no figure beside it.
-    return times > 0 and others > 1 and not cells[0].rstrip().endswith(":") and cells[0] != "TOA5"
+    # Metadata may have a time too, and so may seem to a header of stations' numbers.
+    is_label = cells[0].rstrip().endswith(":") or cells[0] == "TOA5" or role(cells[0]) == "time"
+    return times > 0 and others > 1 and not is_label
 
 
 def _has_figures(cells: Sequence[str]) -> bool:
-    return any((parts := split_number(cell)) and not parts[1] and parts[0] != "1" for cell in cells)
+    """Whether a row has a number, and no unit beside it."""
+    return any(map(is_number, cells)) and not any(len(cell) > 1 and key(cell) in SPELLINGS for cell in cells)
 
 
 def _is_upper_half(above: list[str], names: list[str]) -> bool:

@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import islice
 from pathlib import PurePath
 
 import numpy as np
 
-from metvigil.formats.choice import Chooser
+from metvigil.formats.choice import choose, find_candidate, plain_readings
 from metvigil.formats.clocks import Clock, TimeColumns, find_time_columns, find_zone
-from metvigil.formats.columns import Column, legend, match, with_role
+from metvigil.formats.columns import Column, legend, listed, match, with_role
 from metvigil.formats.errors import InputError, TooLargeError, quoted
 from metvigil.formats.names import meaning
 from metvigil.formats.numbers import decimal_mark
@@ -19,6 +20,7 @@ from metvigil.formats.observations import MAX_BATCH_VARIABLES
 from metvigil.formats.options import FileOptions, Mapped
 from metvigil.formats.readings import Reading
 from metvigil.formats.stamps import settle_date_order
+from metvigil.formats.station_columns import as_stations
 from metvigil.formats.table import Block, Table
 from metvigil.formats.vendors import Vendor, find_vendor
 from metvigil.formats.words import key
@@ -36,6 +38,10 @@ _STATION_LINES = [
 ]
 _ABOUT_TIME = re.compile(
     r"\b(?:times?(?:stamps?|[ _]?zone)?|zone|horas?|horario|zeit(?:zone)?|heures?)\b", re.I
+)
+_NO_VARIABLE = (
+    "no weather variable was recognised among the columns {}; name one with --column NAME=VARIABLE[:UNIT], "
+    "or give --column '*=VARIABLE[:UNIT]' if each column is a station"
 )
 _SUFFIXES = re.compile(r"(?:\.(?:gz|csv|tsv|txt|dat|json|jsonl|ndjson|xlsx|xlsm|log|tab))+$", re.IGNORECASE)
 
@@ -75,72 +81,68 @@ class Layout:
 
 def find_layout(table: Table, file_name: str, options: FileOptions) -> Layout:
     """Understand a table, or say which option would settle it."""
-    vendor, sample = find_vendor(table.names), _sample(table)
-    columns = _columns(table, sample, vendor, options.mapped())
+    vendor, sample, told = find_vendor(table.names), _sample(table), options.mapped()
+    columns = _columns(table, sample, vendor, told)
+
     time = find_time_columns(columns)
     order = options.date_order or vendor.date_order or settle_date_order(time.dates(table.blocks(0)))
     where = _zone(table, columns, time, vendor, options)
-    clock = Clock(order, where)
-    times = clock.read(time.texts(sample.columns)).tolist()
+    clock, texts = Clock(order, where), time.texts(sample.columns)
+    times = clock.read(texts).tolist()
     if not np.isfinite(times).any():
         hint = "; check --date-order" if options.date_order else ""
-        raise InputError(
-            f"{table.counts} {sample.lines[0]}: {clock.reason(time.texts(sample.columns)[0])}{hint}"
-        )
+        raise InputError(f"{table.counts} {sample.lines[0]}: {clock.reason(texts[0])}{hint}")
 
     rest = [column for column in columns if column not in time.columns]
     selectors, value = _selectors(rest)
-    doubts: list[str] = []
+    rest = [column for column in rest if column not in selectors and column is not value]
     keys = list(zip(times, *(column.cells for column in selectors), strict=True))
-    station = _station_column(
-        [c for c in rest if c not in selectors and c is not value], keys, sample, doubts
-    )
-    rest = [column for column in rest if column is not station]
-    if value:
-        rest = _shares(table, selectors, value, options.mapped())
-    elif star := next((mapped for mapped in options.mapped() if mapped.source == "*"), None):
-        for column in rest:
-            if column.name and column.numeric and not (column.told or column.role == "row number"):
-                column.told = star
+    station = _station_column(rest, keys, sample)
+    step = _usual_step(times, [*selectors, station] if station else selectors)
+    rest = _shares(table, selectors, value, told) if value else [c for c in rest if c is not station]
+    _apply_wildcard(rest, told)
 
     stem = _SUFFIXES.sub("", PurePath(file_name).name)
     preamble = "\n".join(";".join(cell.strip() for cell in cells).rstrip(";") for cells in table.preamble)
-    chooser = Chooser(
-        vendor,
-        vendor.deduce({key(column.name): column.cells for column in reversed(columns)}),
-        table.literal,
-        own_layout=[key(c.name) for c in time.columns] == ["time"] and bool(station or options.station),
-        titles=None if station or value else [*preamble.split("\n"), table.sheet, stem],
-    )
-    readings = chooser.choose(rest)
-    step = _usual_step(times, [*selectors, station] if station else selectors)
+    candidates = [found for column in rest if (found := find_candidate(column, vendor, table.literal, step))]
+    if not (station or value or vendor.name):
+        candidates = as_stations(rest, candidates, [*preamble.split("\n"), table.sheet, stem]) or candidates
+    readings, doubts = choose(candidates, vendor.deduce({key(c.name): c.cells for c in reversed(columns)}))
+    own_layout = [key(column.name) for column in time.columns] == ["time"] and (station or options.station)
+    if any(reading.exact and "_" in reading.variable for reading in readings) or (
+        own_layout and all(reading.exact for reading in readings) and not doubts
+    ):
+        readings += plain_readings(rest, candidates)
+    if not readings:
+        raise InputError("; ".join(doubts) or _NO_VARIABLE.format(listed(rest)))
     if any(reading.unit.power for reading in readings) and not (step or vendor.interval):
-        raise InputError(
-            "totals of radiation and rates of rain need at least two rows to show their interval"
-        )
+        raise InputError("totals of radiation and rates of rain need two rows to show their interval")
+    if station and not station.role:
+        doubts.append(f"column {quoted(station.name)} was taken for the station; see --column NAME=station")
+
     named = next((found[1] for pattern in _STATION_LINES if (found := pattern.search(preamble))), None)
     used = {reading.column for reading in readings}
     return Layout(
-        vendor,
-        time,
-        order,
-        where,
-        clock.local,
-        step,
-        station,
-        options.station or named or stem or None,
-        selectors,
-        readings,
-        [column.name for column in rest if column.name and column not in used],
-        {column.told for column in (*columns, *rest) if column.told},
-        decimal_mark(cell for reading in readings for cell in reading.column.examples),
-        doubts + chooser.doubts,
+        vendor=vendor,
+        time=time,
+        date_order=order,
+        zone=where,
+        local=clock.local,
+        step=step,
+        station_column=station,
+        station=options.station or named or stem or None,
+        selectors=selectors,
+        readings=sorted(readings, key=lambda reading: reading.column.index),
+        ignored=[column.name for column in rest if column.name and column not in used],
+        told={column.told for column in (*columns, *rest) if column.told},
+        decimal=decimal_mark(cell for column in used for cell in column.examples),
+        doubts=doubts,
     )
 
 
 def _sample(table: Table) -> Block:
     problem = "the table has no rows"
-    for block in table.blocks(0):
+    for block in islice(table.blocks(0), 3):
         if block.lines:
             return block
         for line, reason in block.unreadable[:1]:
@@ -160,10 +162,11 @@ def _columns(table: Table, sample: Block, vendor: Vendor, told: list[Mapped]) ->
     for mapped in told:
         if mapped.source.isdigit() and mapped.source not in by_key and 0 < int(mapped.source) <= len(columns):
             columns[int(mapped.source) - 1].told = mapped
+    # A unit may have a column of its own: "temp_unit", or "unit" beside the only reading.
+    lone = by_key.get("unit") if len(columns) <= 4 else None
     for name, column in by_key.items():
-        lone = by_key.get("unit") if name not in ("unit", "time") and meaning(column.name) else None
         beside = by_key.get(f"{name.removesuffix('value')}unit") or by_key.get(f"{name}units") or lone
-        if beside and beside.examples and (beside is not lone or len(columns) <= 4):
+        if beside and beside.examples and (column.told or meaning(column.name)):
             column.units = [" or ".join(beside.examples[:3]), *column.units]
     return columns
 
@@ -183,9 +186,9 @@ def _zone(
 
 
 def _is_about_time(above: str, line: str) -> bool:
-    return bool(_ABOUT_TIME.search(line) or "timezone" in above.split()) and not re.search(
-        r"\d:\d\d:|local", line, re.I
-    )
+    """A line that gives the moment of the download, or speaks of local time, settles nothing."""
+    mentioned = _ABOUT_TIME.search(line) or "timezone" in above.split()
+    return bool(mentioned) and not re.search(r"\d:\d\d:|local", line.lower())
 
 
 def _selectors(columns: list[Column]) -> tuple[list[Column], Column | None]:
@@ -218,29 +221,22 @@ def _shares(table: Table, selectors: list[Column], value: Column, told: list[Map
 
 
 def _station_column(
-    columns: list[Column], keys: Sequence[tuple[object, ...]], sample: Block, doubts: list[str]
+    columns: list[Column], keys: Sequence[tuple[object, ...]], sample: Block
 ) -> Column | None:
     """The column that names the station. `keys` would be distinct if the rows were one station's."""
-    for column in with_role(columns, "station"):
-        if column.examples:
-            return column
-    for column in with_role(columns, "label"):
-        if column.examples and 2 * len(set(column.cells)) <= len(column.cells):
-            return column
+    labels = [c for c in with_role(columns, "label") if 2 * len(set(c.cells)) <= len(c.cells)]
+    if named := next((column for column in with_role(columns, "station") + labels if column.examples), None):
+        return named
     rows = len(set(zip(*sample.columns, strict=True)))
     if len(set(keys)) > 0.6 * rows:
         return None
     for column in columns:
-        is_name = column.role == "label" or not (column.numeric or meaning(column.name) or column.told)
-        if (
-            is_name
-            and ":" not in "".join(column.examples)
-            and len(set(zip(keys, column.cells, strict=True))) >= 0.9 * rows
-        ):
-            if column.role != "label":
-                doubts.append(
-                    f"column {quoted(column.name)} was taken for the station; --column NAME=station settles it"
-                )
+        is_text = not (
+            column.numeric or meaning(column.name) or column.told or ":" in "".join(column.examples)
+        )
+        if (is_text or column.role == "label") and len(
+            set(zip(keys, column.cells, strict=True))
+        ) >= 0.9 * rows:
             return column
     if rows > 10:
         raise InputError(
@@ -248,6 +244,14 @@ def _station_column(
             "with --column NAME=station, NAME=hour, NAME=minute or NAME=variable"
         )
     return None
+
+
+def _apply_wildcard(columns: list[Column], told: list[Mapped]) -> None:
+    """`*` stands for every numeric column that the user has not named."""
+    if wildcard := next((mapped for mapped in told if mapped.source == "*"), None):
+        for column in columns:
+            if column.name and column.numeric and not (column.told or column.role == "row number"):
+                column.told = wildcard
 
 
 def _usual_step(times: list[float], series: list[Column]) -> float | None:

@@ -3,10 +3,9 @@
 import math
 import re
 
-from metvigil.formats.consoles import Upload
 from metvigil.formats.errors import InputError, TooLargeError, quoted
 from metvigil.formats.observations import MAX_BATCH_LENGTH
-from metvigil.formats.units import RUNNING_TOTAL
+from metvigil.formats.uploads import Upload
 
 #: Nanoseconds in each precision, by its names in versions 1 and 2 of the API.
 PRECISIONS = {"ns": 1, "n": 1, "us": 10**3, "u": 10**3, "ms": 10**6, "s": 10**9}
@@ -66,11 +65,8 @@ def _parse_line(line: str, nanoseconds: int) -> Upload:
         if not _NUMBER.fullmatch(text) or not math.isfinite(number := float(text.rstrip("iu"))):
             raise InputError(f"{quoted(name)} must be a finite number, not {quoted(text)}")
         values[name] = number
-    total = values.pop(RUNNING_TOTAL, None)
     time = None if found["time"] is None else (int(found["time"]) * nanoseconds + 500_000) // 10**6 / 1000
-    return Upload(
-        _unescape(station), time, values, {} if total is None or total < 0 else {RUNNING_TOTAL: total}
-    )
+    return Upload.of(_unescape(station), time, values)
 
 
 def _unescape(text: str) -> str:

@@ -109,7 +109,9 @@ def _readings(header: str, glued: bool = True) -> Iterator[tuple[list[str], str,
 
 
 def _ideas(name: Sequence[str]) -> frozenset[str] | None:
+    """The ideas of all the words together, if each is known."""
     ideas: frozenset[str] = frozenset()
+    name = re.sub(r"(\d) min\b", r"\1 minutes", " ".join(name)).replace(" in last ", " ").split()
     for word in name:
         if word.isdigit():
             continue

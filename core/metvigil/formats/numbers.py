@@ -12,15 +12,33 @@ from metvigil.formats.errors import InputError, quoted
 #: The cell of a JSON record that does not have the field at all.
 ABSENT = "\x00"
 _MISSING = frozenset(
-    ("", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "m", "mm", "missing", "nd", "n/d")
+    (
+        "",
+        "na",
+        "n/a",
+        "#n/a",
+        "#nv",
+        "n.a.",
+        "nan",
+        "-nan",
+        "null",
+        "none",
+        "nil",
+        "m",
+        "mm",
+        "missing",
+        "nd",
+        "n/d",
+    )
 ) | {"s/d", "mq", "\\n", "<na>", "no data", ABSENT}
 _FILLER = re.compile(r"[-–—*/?._]+")
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(\D.*)?", re.ASCII)
-_GROUP_SPACE = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
 }
+_TYPESET = str.maketrans("−–－０１２３４５６７８９．\u00a0", "---0123456789. ")
 _REMEMBERED = 50_000
 
 
@@ -65,7 +83,9 @@ def split_number(cell: str) -> tuple[str, str] | None:
     >>> split_number(" −1 013,5 hPa")
     ('-1013,5', 'hPa')
     """
-    found = _NUMBER.fullmatch(_GROUP_SPACE.sub("", cell.strip().replace("−", "-").removeprefix("'")))
+    if not cell.isascii():
+        cell = cell.translate(_TYPESET)
+    found = _NUMBER.fullmatch(_GROUP_SPACE.sub("", cell.strip().removeprefix("'")))
     return (found[1], found[2] or "") if found else None
 
 

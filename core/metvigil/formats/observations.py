@@ -42,6 +42,8 @@ class Parsed(NamedTuple):
     #: For each row of `batch`, its index in the request.
     indexes: list[int]
     rejected: list[Rejected]
+    #: The rows of `batch` whose rain has yet to be worked out, each with its running totals.
+    counters: Sequence[tuple[int, dict[str, float]]] = ()
 
 
 def parse_observations(body: bytes | str, now: float) -> Parsed:

@@ -1,13 +1,13 @@
 """A column of readings: its variable and unit, and how its cells are read."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from metvigil.formats.columns import Column
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.numbers import is_missing, split_number, to_number
 from metvigil.formats.units import UNITS, Unit, find_unit, plausible
+from metvigil.formats.vendors import Vendor
 
 #: No variable has these values, so they are missing wherever they stand.
 _SENTINELS = frozenset(
@@ -19,11 +19,16 @@ _DOUBTFUL = frozenset(
 )
 
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa: SIM905
+#: Initials are English only, since O is east in German and west in Spanish.
+_SPELLED = (
+    "north northeast east southeast south southwest west northwest",
+    "norte nordeste este sudeste sur sudoeste oeste noroeste",
+)
 _NO_DIRECTION = dict.fromkeys(("calm", "calma", "var", "vrb", "variable"), math.nan)
 #: Words that stand for readings, in the variable's own unit.
 _WORDS: dict[str, dict[str, float]] = {
     "wind_direction": {point: 22.5 * index for index, point in enumerate(_POINTS)}
-    | {"north": 0, "east": 90, "south": 180, "west": 270}
+    | {point: 45.0 * index for points in _SPELLED for index, point in enumerate(points.split())}
     | _NO_DIRECTION,
     "wind_speed": {"calm": 0, "calma": 0},
     "precipitation": {"t": 0, "tr": 0, "trace": 0, "ip": 0},
@@ -42,10 +47,10 @@ class Reading:
     #: Whether it has the variable's own name. Its odd numbers are then readings, for the monitor to flag.
     exact: bool = False
 
-    def parse(
-        self, cell: str, decimal: str | None, interval: float, codes: Mapping[float, float | None]
-    ) -> float:
+    def parse(self, cell: str, vendor: Vendor, decimal: str | None, interval: float) -> float:
         """A cell's reading in the variable's own unit, or NaN if it is missing."""
+        if (place := vendor.parts.get(self.variable)) is not None and cell.count(",") >= place:
+            cell = cell.split(",")[place]
         if is_missing(cell):
             return math.nan
         parts = split_number(cell)
@@ -55,23 +60,15 @@ class Reading:
             except KeyError:
                 raise InputError(f"{quoted(cell.strip())} is not a number") from None
         number = to_number(parts[0], decimal)
-        coded = codes.get(number, number)
+        coded = vendor.codes.get(self.variable, {}).get(number, number)
         if coded is None or number in _SENTINELS:
             return math.nan
         value = self.unit.convert(coded, interval)
-        if (
-            number in _DOUBTFUL
-            and not self.exact
-            and self.variable in UNITS
-            and not plausible(self.variable, value)
-        ):
-            return math.nan
-        return value
+        doubtful = number in _DOUBTFUL and not self.exact and self.variable in UNITS
+        return math.nan if doubtful and not plausible(self.variable, value) else value
 
     def is_text(self) -> bool:
         """Whether most of the column is text that stands for no reading."""
-        known = _WORDS.get(self.variable, {})
-        examples = self.column.examples
-        return 2 * sum(not split_number(cell) and cell.lower() not in known for cell in examples) > len(
-            examples
-        )
+        known, examples = _WORDS.get(self.variable, {}), self.column.examples
+        texts = [cell for cell in examples if not split_number(cell) and cell.lower() not in known]
+        return 2 * len(texts) > len(examples)

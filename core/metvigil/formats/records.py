@@ -101,7 +101,7 @@ def _cells(record: Any, literal: set[str]) -> dict[str, str]:
         record = _from_upload({name.lower(): str(value) for name, value in record.items()})
     if isinstance(values := record.get("values"), dict):
         literal.update(values)
-        record = {name: record[name] for name in record if name not in ("values", "flags")} | values
+        record = {name: field for name, field in record.items() if not isinstance(field, dict)} | values
     return dict(_flatten(record, "", MAX_NESTING))
 
 

@@ -57,14 +57,7 @@ class Sheet:
         clock = Clock(layout.date_order, layout.zone)
         interval = layout.vendor.interval or abs(layout.step or HOUR)
         parsers = [
-            CellCache(
-                partial(
-                    reading.parse,
-                    decimal=layout.decimal,
-                    interval=interval,
-                    codes=layout.vendor.codes.get(reading.variable, {}),
-                )
-            )
+            CellCache(partial(reading.parse, vendor=layout.vendor, decimal=layout.decimal, interval=interval))
             for reading in layout.readings
         ]
         stations = {name: index for index, name in enumerate(self._across)}

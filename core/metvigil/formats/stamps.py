@@ -73,7 +73,11 @@ def split_stamp(cell: str) -> Stamp | None:
             return Stamp(found["date"], None, None)
         clock = _seconds(found)
         return None if clock is None else Stamp(found["date"], clock, _offset(found["zone"]))
-    return _counted(float(text.replace(",", "."))) if _COUNT.fullmatch(text) else None
+    count, _, clock_text = text.partition(" ")
+    stamp = _counted(float(count.replace(",", "."))) if _COUNT.fullmatch(count) else None
+    if stamp and clock_text:  # a spreadsheet's day number, with the time of day from another column
+        return split_stamp(f"{stamp.date} {clock_text}") if len(count) == 5 else None
+    return stamp
 
 
 def is_clock(cell: str) -> bool:
@@ -108,7 +112,7 @@ def day_number(text: str, order: str) -> int | None:
 def settle_date_order(runs: Iterable[Iterable[str]]) -> str:
     """The one order that fits a file's dates, which come in runs so that reading can stop early."""
     dates: dict[str, None] = {}
-    days: dict[str, list[int | None]] = {}
+    days: dict[str, list[int | None]] = {"ymd": []}
     for run in runs:
         dates.update(dict.fromkeys(run))
         days = {order: [day_number(text, order) for text in dates] for order in DATE_ORDERS}
@@ -129,8 +133,9 @@ def settle_date_order(runs: Iterable[Iterable[str]]) -> str:
     for other, numbers in others:
         for text, one, another in zip(dates, first, numbers, strict=True):
             if one is not None and another is not None and one != another:
+                readings = f"{quoted(text)} may be {_spoken(one)} or {_spoken(another)}"
                 raise InputError(
-                    f"the date order is ambiguous: {quoted(text)} may be {_spoken(one)} or {_spoken(another)}; "
+                    f"the date order is ambiguous: {readings}; "
                     f"give --date-order {order} or --date-order {other}"
                 )
     return order

@@ -36,6 +36,7 @@ _NOT_TEXT = {
     b"PAR1": "a Parquet file; export it as CSV",
     b"%PDF": "a PDF document, not a table",
 }
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 #: From the stand-in for a byte that is not UTF-8 to its letter in Windows-1252, which extends Latin-1.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
@@ -52,6 +53,10 @@ class Source:
         #: How far the current pass has come, in bytes as stored.
         self.position = 0
         self.encoding = "UTF-8"
+        with self._unpacked() as (stored, stream):
+            if stream is not stored:  # a bomb shows at once here, long before parsing would come so far
+                length = len(stream.read(HARMLESS_SIZE + 1))
+                check_expansion(stored.tell(), length)
 
     @classmethod
     def of_bytes(cls, name: str, content: bytes) -> "Source":
@@ -79,14 +84,14 @@ class Source:
             text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "UTF-8" else "replace")
             length = 0
             while chunk := text.read(_CHUNK):
-                length += len(chunk)
+                length, is_last = length + len(chunk), len(chunk) < _CHUNK
                 self.position = stored.tell()
                 check_expansion(self.position, length)
                 if not chunk.isascii():
                     if _UNDECODED.search(chunk):
                         self.encoding, chunk = "Windows-1252", chunk.translate(_WESTERN)
                     chunk = chunk.replace("\ufeff", "")
-                yield chunk
+                yield chunk if not is_last or chunk.endswith("\n") else chunk + "\n"
 
     def lines(self, limit: int = MAX_LINE) -> Iterator[tuple[int, list[str]]]:
         """Runs of lines, each run with the number of its first line."""
@@ -136,7 +141,7 @@ def _encoding(start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "UTF-16LE" if odd > even else "UTF-16BE"
-    if 0 in start[:200]:
+    if len(_CONTROL.findall(start)) > len(start) / 20:
         raise InputError("this is binary data, not a text table, JSON or an xlsx workbook")
     return "UTF-8"
 

@@ -27,6 +27,8 @@ class Vendor:
     interval: float | None = None
     #: Numbers that stand for something else, by variable. None is missing.
     codes: Mapping[str, Mapping[float, float | None]] = field(default_factory=dict)
+    #: Where a cell is a list divided by commas, the place of each variable in it.
+    parts: Mapping[str, int] = field(default_factory=dict)
     #: Finds the units that it does not state, by variable.
     deduce: Callable[[deductions.Sample], dict[str, str]] = lambda sample: {}
 
@@ -40,15 +42,15 @@ VENDORS = (
         "STATIONS_ID MESS_DATUM",
         "STATIONS_ID=station; MESS_DATUM=time; TT_TU=air_temperature:C; TT_10=air_temperature:C;"
         "TT=air_temperature:C; LUFTTEMPERATUR=air_temperature:C; TT_STD=air_temperature:C;"
-        "TT_TER=air_temperature:C; RF_TU=relative_humidity; RF_10=relative_humidity; RF_STD=relative_humidity;"
-        "RF_TER=relative_humidity; REL_FEUCHTE=relative_humidity; TD=dew_point:C; TD_10=dew_point:C;"
-        "TD_STD=dew_point:C; P0=air_pressure:hPa; PP_10=air_pressure:hPa; P_STD=air_pressure:hPa;"
-        "LUFTDRUCK_STATIONSHOEHE=air_pressure:hPa; P=sea_level_pressure:hPa;"
-        "LUFTDRUCK_REDUZIERT=sea_level_pressure:hPa; F=wind_speed:m/s; FF=wind_speed:m/s; FF_10=wind_speed:m/s;"
-        "WINDGESCHWINDIGKEIT=wind_speed:m/s; D=wind_direction; DD=wind_direction; DD_10=wind_direction;"
-        "WINDRICHTUNG=wind_direction; FX_911=wind_gust:m/s; FX_10=wind_gust:m/s; R1=precipitation:mm;"
-        "RWS_10=precipitation:mm; NIEDERSCHLAGSHOEHE=precipitation:mm; GS_10=solar_radiation:J/cm2;"
-        "FG_LBERG=solar_radiation:J/cm2",
+        "TT_TER=air_temperature:C; RF_TU=relative_humidity; RF_10=relative_humidity;"
+        "RF_STD=relative_humidity; RF_TER=relative_humidity; REL_FEUCHTE=relative_humidity; TD=dew_point:C;"
+        "TD_10=dew_point:C; TD_STD=dew_point:C; P0=air_pressure:hPa; PP_10=air_pressure:hPa;"
+        "P_STD=air_pressure:hPa; LUFTDRUCK_STATIONSHOEHE=air_pressure:hPa; P=sea_level_pressure:hPa;"
+        "LUFTDRUCK_REDUZIERT=sea_level_pressure:hPa; F=wind_speed:m/s; FF=wind_speed:m/s;"
+        "FF_10=wind_speed:m/s; WINDGESCHWINDIGKEIT=wind_speed:m/s; D=wind_direction; DD=wind_direction;"
+        "DD_10=wind_direction; WINDRICHTUNG=wind_direction; FX_911=wind_gust:m/s; FX_10=wind_gust:m/s;"
+        "R1=precipitation:mm; RWS_10=precipitation:mm; NIEDERSCHLAGSHOEHE=precipitation:mm;"
+        "GS_10=solar_radiation:J/cm2; FG_LBERG=solar_radiation:J/cm2",
         closed=True,
         zone="UTC",
         codes={"wind_direction": {990: None}},
@@ -68,14 +70,14 @@ VENDORS = (
         "MeteoSwiss",
         "termin nat_abbr | station_abbr reference_timestamp | stn time tre200s0 | Station/Location Date",
         "nat_abbr=station; station_abbr=station; stn=station; Station/Location=station; termin=time;"
-        "reference_timestamp=time; time=time; Date=time; tre200s0=air_temperature:C; tre200h0=air_temperature:C;"
-        "tde200s0=dew_point:C; tde200h0=dew_point:C; ure200s0=relative_humidity; ure200h0=relative_humidity;"
-        "prestas0=air_pressure:hPa; prestah0=air_pressure:hPa; pp0qffs0=sea_level_pressure:hPa;"
-        "pp0qffh0=sea_level_pressure:hPa; fkl010z0=wind_speed:m/s; fkl010h0=wind_speed:m/s;"
-        "fu3010z0=wind_speed:km/h; fu3010h0=wind_speed:km/h; fkl010z1=wind_gust:m/s; fkl010h1=wind_gust:m/s;"
-        "fu3010z1=wind_gust:km/h; fu3010h1=wind_gust:km/h; dkl010z0=wind_direction; dkl010h0=wind_direction;"
-        "rre150z0=precipitation:mm; rre150h0=precipitation:mm; gre000z0=solar_radiation:W/m2;"
-        "gre000h0=solar_radiation:W/m2",
+        "reference_timestamp=time; time=time; Date=time; tre200s0=air_temperature:C;"
+        "tre200h0=air_temperature:C; tde200s0=dew_point:C; tde200h0=dew_point:C; ure200s0=relative_humidity;"
+        "ure200h0=relative_humidity; prestas0=air_pressure:hPa; prestah0=air_pressure:hPa;"
+        "pp0qffs0=sea_level_pressure:hPa; pp0qffh0=sea_level_pressure:hPa; fkl010z0=wind_speed:m/s;"
+        "fkl010h0=wind_speed:m/s; fu3010z0=wind_speed:km/h; fu3010h0=wind_speed:km/h; fkl010z1=wind_gust:m/s;"
+        "fkl010h1=wind_gust:m/s; fu3010z1=wind_gust:km/h; fu3010h1=wind_gust:km/h; dkl010z0=wind_direction;"
+        "dkl010h0=wind_direction; rre150z0=precipitation:mm; rre150h0=precipitation:mm;"
+        "gre000z0=solar_radiation:W/m2; gre000h0=solar_radiation:W/m2",
         closed=True,
         zone="UTC",
         date_order="dmy",
@@ -83,8 +85,8 @@ VENDORS = (
     Vendor(
         "NDBC",
         "MM DD hh WSPD GST",
-        "WDIR=wind_direction; WD=wind_direction; WSPD=wind_speed:m/s; GST=wind_gust:m/s; ATMP=air_temperature:C;"
-        "DEWP=dew_point:C; PRES=sea_level_pressure:hPa; BAR=sea_level_pressure:hPa",
+        "WDIR=wind_direction; WD=wind_direction; WSPD=wind_speed:m/s; GST=wind_gust:m/s;"
+        "ATMP=air_temperature:C; DEWP=dew_point:C; PRES=sea_level_pressure:hPa; BAR=sea_level_pressure:hPa",
         zone="UTC",
         codes={"wind_speed": {99: None}, "wind_gust": {99: None}},
     ),
@@ -93,8 +95,8 @@ VENDORS = (
         "station valid",
         "tmpc=air_temperature:C; tmpf=air_temperature:F; dwpc=dew_point:C; dwpf=dew_point:F;"
         "relh=relative_humidity; drct=wind_direction; sknt=wind_speed:kt; sped=wind_speed:mph;"
-        "gust=wind_gust:kt; gust_mph=wind_gust:mph; mslp=sea_level_pressure:hPa; alti=sea_level_pressure:inHg;"
-        "p01m=precipitation:mm; p01i=precipitation:in",
+        "gust=wind_gust:kt; gust_mph=wind_gust:mph; mslp=sea_level_pressure:hPa;"
+        "alti=sea_level_pressure:inHg; p01m=precipitation:mm; p01i=precipitation:in",
         zone="UTC",
         zone_varies=True,
     ),
@@ -120,8 +122,8 @@ VENDORS = (
         "NUM_POSTE AAAAMMJJHH | NUM_POSTE AAAAMMJJHHMN",
         "NUM_POSTE=station; AAAAMMJJHH=time; AAAAMMJJHHMN=time; T=air_temperature:C; TD=dew_point:C;"
         "U=relative_humidity; PSTAT=air_pressure:hPa; PMER=sea_level_pressure:hPa; FF=wind_speed:m/s;"
-        "FXI=wind_gust:m/s; FXI3S=wind_gust:m/s; DD=wind_direction; RR1=precipitation:mm; RR=precipitation:mm;"
-        "GLO=solar_radiation:J/cm2",
+        "FXI=wind_gust:m/s; FXI3S=wind_gust:m/s; DD=wind_direction; RR1=precipitation:mm;"
+        "RR=precipitation:mm; GLO=solar_radiation:J/cm2",
         closed=True,
         zone="UTC",
         zone_varies=True,  # overseas departments are in local time
@@ -161,6 +163,15 @@ VENDORS = (
         "HourlyPrecipitation=precipitation",
         closed=True,
         deduce=deductions.local_climatological_data,
+    ),
+    Vendor(
+        "NOAA Integrated Surface Database",
+        "STATION DATE WND TMP DEW SLP",
+        "STATION=station; DATE=time; TMP=air_temperature:0.1 C; DEW=dew_point:0.1 C;"
+        "SLP=sea_level_pressure:0.1 hPa; WND=wind_speed:0.1 m/s",
+        closed=True,
+        zone="UTC",
+        parts={"air_temperature": 0, "dew_point": 0, "sea_level_pressure": 0, "wind_speed": 3},
     ),
     Vendor(
         "WeeWX",

@@ -14,32 +14,33 @@ IDEAS = {
     word: frozenset(ideas.split("+")) - {""}
     for word, ideas in _index(
         {
-            "temperature": "temperature temperatura temperatur temperatuur temp tmp t ta tair airt tmed tavg "
-            "tmean drybulb lampotila",
+            "temperature": "temperature temperatura temperatur temperatuur temp tmp t tl ta tair airt tmed "
+            "tavg tmean drybulb lampotila",
             "dew": "dew dewp dewpt dwpt dpt dp td tdew rocio orvalho rosee tau taupunkt dauwpunt rugiada "
             "daggpunkt daggpunkts duggpunkt",
-            "humidity": "humidity humid humi hum rh rhum relh hr ur humedad umidade humidade umid humidite "
-            "feuchte feuchtigkeit vochtigheid umidita fuktighet",
+            "humidity": "humidity humid humi hum rh rhum relh hr rf ur humedad umidade humidade umid "
+            "humidite feuchte feuchtigkeit vochtigheid umidita fuktighet",
             "pressure": "pressure press pres presion pressao pression pressione druck druk tryck trykk "
-            "barometer barometric barometrica barom baro bar bp patm",
+            "barometer barometric barometrica barom baro bar bp patm p",
             "pressure+station": "qfe",
             "pressure+sea": "slp mslp msl qff pmsl pmer",
             "pressure+altimeter": "qnh altimeter",
             "sea": "sea mar mer mare meer meeres reduced reducida reduzida reduziert reduite reducerat nn",
-            "station": "station stn estacion estacao stations absolute abs absoluta absolut absoluter absolue",
+            "station": "surface sfc station stn estacion estacao stations absolute abs absoluta absolut "
+            "absoluter absolue",
             "relative": "relative rel relativa relativ relativer relatieve",
             "wind": "wind winds wnd viento vento vent vind",
             "speed": "speed spd velocity vel velocidad velocidade velocita vitesse geschwindigkeit snelheid "
             "hastighet",
-            "wind+speed": "ws wspd wdsp vv ff",
+            "wind+speed": "ws wspd wdsp wv vv ff",
             "gust": "gust gusts gst wpgt racha rachas rafaga rafagas rajada rajadas rafale rafales boe boen "
             "boee boeen spitze stoot raffica byvind",
             "direction": "direction dir direccion direcao direccao direzione richtung richting riktning "
             "retning bearing",
             "wind+direction": "wd wdir wddir",
-            "rain": "rain rainfall precipitation precipitations precip prec prcp ppt precipitacion precipitacao "
-            "precipitazione precipitazioni lluvia chuva pluie pioggia regen niederschlag niederschlags "
-            "neerslag nederbord nederbords nedbor",
+            "rain": "rain rainfall precipitation precipitations precip prec prcp ppt rr precipitacion "
+            "precipitacao precipitazione precipitazioni lluvia chuva pluie pioggia regen niederschlag "
+            "niederschlags neerslag nederbord nederbords nedbor",
             "running": "running cumulative cumulated cum accumulated accum acc counter since acumulada "
             "acumulado cumulee cumul kumuliert",
             "period": "daily today day weekly monthly yearly diaria tages",
@@ -49,13 +50,14 @@ IDEAS = {
             "out": "out",
             "highest": "max maximum maxima maximo maximale hi high peak",
             # These say nothing that changes which variable is meant.
-            "": "air aire ar aria luft lucht ambient ambiente outdoor outside exterior exterieur "
-            "exterieure externa ext aussen buiten dry bulb bulbo seco point pt punto ponto punkt atmospheric "
-            "atmosferica atmospherique atm level lvl nivel niveau hohe surface sfc global globale horizontal "
-            "incoming downwelling avg average mean media medio moyenne moyen moy mittel mittlere smp wvc "
-            "instant inst current actual observed obs hourly horaria horario horaire hour total tot sum summe "
-            "amount menge mangd hauteur from true of the at to de del do da du la le al ao au a der auf m "
-            "value values data properties sensor metric main last minutes am local time",
+            "": "air aire ar aria luft lucht ambient ambiente outdoor outside exterior exterieur exterieure "
+            "externa ext aussen buiten dry bulb bulbo seco point pt punto ponto punkt atmospheric "
+            "atmosferica atmospherique atm level lvl nivel niveau hohe global globale horizontal incoming "
+            "downwelling avg average mean media medio moyenne moyen moy mittel mittlere smp wvc instant inst "
+            "current actual observed obs hourly horaria horario horaire hour total tot sum summe amount "
+            "menge mangd hauteur from true of the at to de del do da du l la le al ao au a der auf m h "
+            "meters metres set middel value values data properties sensor metric main last minutes am local "
+            "time",
         }
     ).items()
 }
@@ -84,10 +86,11 @@ VARIABLE_OF = {
 #: Whole headers that name something other than a variable. Within a role, the better names come first.
 ROLES = _index(
     {
-        "station": "station stationid stationsid stationcode stationnumber stationno stid stn siteid sitecode "
-        "site estacion estacao idestacion codigoestacion codigoestacao codestacao indicativo idema poste "
-        "numposte stazione stationsnummer icao wmo wmoid climateid stationabbr stationname stationsname "
-        "sitename nomstation nomdelastation standort location locationid deviceid device loggerid logger",
+        "station": "station stationid stationsid stationcode stationnumber stationno stid stn siteid "
+        "sitecode site estacion estacao idestacion codigoestacion codigoestacao codestacao indicativo idema "
+        "poste numposte stazione stationsnummer stasjon observationstation messstelle icao wmo wmoid "
+        "climateid stationabbr stationname stationsname sitename nomstation nomdelastation standort location "
+        "locationid deviceid device loggerid logger",
         # These name the station only where nothing better does and the values repeat.
         "label": "id code codigo sensorid name nombre nome nom city",
         "time": "time timestamp datetime date valid validtime obstime observationtime observedat dt ts epoch "
@@ -101,8 +104,8 @@ ROLES = _index(
         "hour": "hour hh hh24 hr hhmm hrmn hora heure stunde uur ora",
         "minute": "minute minutes min mi mn minuto",
         "second": "second seconds sec ss segundo seconde sekunde",
-        "variable": "variable variablename parameter parametername param parametro parametre variavel element "
-        "elementid messgrosse quantity measurement metric field measure entityid sensor type",
+        "variable": "variable variablename parameter parametername param parametro parametre variavel "
+        "element elementid messgrosse quantity measurement metric field measure entityid sensor type",
         "value": "value reading valor valeur wert messwert waarde valore result state",
         "unit": "unit units unidad unidades unidade unite einheit uom",
         "zone": "timezone tz utcoffset zeitzone zonahoraria fusohorario fuseauhoraire",

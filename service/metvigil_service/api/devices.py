@@ -8,19 +8,18 @@ import logging
 import re
 import time
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from metvigil.formats.consoles import Upload, parse_fields, parse_upload
+from metvigil.formats.consoles import parse_fields, parse_upload
 from metvigil.formats.errors import InputError
 from metvigil.formats.line_protocol import parse_lines
-from metvigil.formats.observations import Parsed, screen
-from metvigil.formats.rain import counters_increment
-from metvigil_service.api.context import ingest, network_name, read_body, service_of
+from metvigil.formats.uploads import Upload, screen_uploads
+from metvigil_service.api.context import network_name, read_body
+from metvigil_service.api.gauges import ingest_parsed
 from metvigil_service.api.problems import Problem
-from metvigil_service.store.counters import Counters, load_counters, save_counters
 
 router = APIRouter(tags=["devices"])
 
@@ -89,47 +88,14 @@ async def _take_console(request: Request, station: str | None) -> Response:
 async def _take(request: Request, uploads: Sequence[Upload | InputError]) -> tuple[int, list[str]]:
     """Ingest uploads. Returns how many were taken, and why the others were not."""
     uploads = [each for each in uploads if isinstance(each, InputError) or each.values or each.counters]
-    parsed = screen([_observation(each) for each in uploads], time.time())
-    network = service_of(request).store.network(network_name(request))
-    gauges = _gauges(parsed, uploads)
-    if gauges:
-        _fill_in_rain(parsed, gauges, await load_counters(network, parsed.batch.stations))
-    receipt = await ingest(request, parsed.batch, len(parsed.rejected))
-    # Only now, so that the rain of an upload that was not stored comes with the next one.
-    if newest := {station: counters for row, station, counters in gauges if row not in receipt.refused}:
-        await save_counters(network, newest)
+    parsed = screen_uploads(uploads, time.time())
+    receipt = await ingest_parsed(request, parsed)
     reasons = [reason for _, reason in parsed.rejected] + list(receipt.refused.values())
     if reasons:  # devices show their owners nothing
         log.warning(
-            "Rejected %d from a device: %s", len(reasons), reasons[0], extra={"network": network.name}
+            "Rejected %d from a device: %s",
+            len(reasons),
+            reasons[0],
+            extra={"network": network_name(request)},
         )
     return len(parsed.batch) - len(receipt.refused), reasons
-
-
-def _observation(upload: Upload | InputError) -> dict[str, Any] | InputError:
-    if isinstance(upload, InputError):
-        return upload
-    rain = {"precipitation": None} if upload.counters else {}
-    return {"station": upload.station, "time": upload.time, "values": rain | upload.values}
-
-
-def _gauges(parsed: Parsed, uploads: Sequence[Upload | InputError]) -> list[tuple[int, str, Counters]]:
-    """The row, station and counters of each observation whose rain comes from counters, oldest first."""
-    gauges = []
-    for row, (index, observation) in enumerate(zip(parsed.indexes, parsed.batch, strict=True)):
-        upload = uploads[index]
-        if isinstance(upload, Upload) and upload.counters and "precipitation" not in upload.values:
-            gauges.append((row, observation.station, Counters(observation.time, upload.counters)))
-    return sorted(gauges, key=lambda gauge: gauge[2].time)
-
-
-def _fill_in_rain(parsed: Parsed, gauges: list[tuple[int, str, Counters]], last: dict[str, Counters]) -> None:
-    """A first upload's rain is unknown and a late one's already counted, so theirs stay missing."""
-    column = parsed.batch.variables.index("precipitation")
-    for row, station, now in gauges:
-        before = last.setdefault(station, now)
-        if before.time < now.time:
-            parsed.batch.values[row, column] = counters_increment(
-                before.totals, now.totals, now.time - before.time
-            )
-            last[station] = now

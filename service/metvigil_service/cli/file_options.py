@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from metvigil_service.logs import printable
+
 if TYPE_CHECKING:
     from metvigil.formats.files import Record
     from metvigil.monitor.batch import Batch, StationInfo
@@ -68,6 +70,8 @@ def batches(record: "Record", task: str) -> "Iterator[Batch]":
     """The record in time order, with a progress bar on a terminal. Unreadable rows are told at the end."""
     yield from _with_bar(record, task) if sys.stderr.isatty() else record.batches()
     for sheet, tally in record.tallies.items():
+        if sheet.source.encoding == "Windows-1252" and not "".join(tally.stations).isascii():
+            note(f"{sheet.name}: read as Windows-1252; if the stations' names look wrong, save it as UTF-8")
         if tally.unreadable:
             note(f"{sheet.name}: {tally.unreadable:,} unreadable {'rows' if tally.unreadable > 1 else 'row'}")
         for line, reason in tally.examples:
@@ -81,11 +85,6 @@ def batches(record: "Record", task: str) -> "Iterator[Batch]":
 def note(text: str) -> None:
     """Write one line to standard error."""
     print(printable(text), file=sys.stderr)
-
-
-def printable(text: str) -> str:
-    """Users' text, with nothing in it that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def _with_bar(record: "Record", task: str) -> "Iterator[Batch]":

@@ -43,6 +43,7 @@ def import_(
                     shared.note(f"rejected: {reason}")
                 counts.update(receipt._asdict() | {"rejected": len(receipt.rejected)})
     print(
-        f"{counts.total():,} observations: {counts['accepted']:,} accepted, {counts['late']:,} stored as history, "
-        f"{counts['duplicate']:,} already there, {counts['rejected']:,} rejected."
+        f"{counts.total():,} observations: {counts['accepted']:,} accepted, "
+        f"{counts['late']:,} stored as history, {counts['duplicate']:,} already there, "
+        f"{counts['rejected']:,} rejected."
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from metvigil_service.cli import file_options as shared
+from metvigil_service.logs import printable
 
 if TYPE_CHECKING:
     from metvigil.formats.files import Tally
@@ -31,9 +32,7 @@ def read(
         if output == "jsonl":
             sys.stdout.buffer.writelines(line + b"\n" for line in json_observations(batch))
     if output == "table":
-        print(
-            "\n\n".join("\n".join(map(shared.printable, _summary(*pair))) for pair in record.tallies.items())
-        )
+        print("\n\n".join("\n".join(map(printable, _summary(*pair))) for pair in record.tallies.items()))
     sys.stdout.flush()
 
 

@@ -1,0 +1,65 @@
+"""Tables with one column a station."""
+
+import re
+from collections.abc import Sequence
+
+from metvigil.formats.columns import Candidate, Column
+from metvigil.formats.names import meaning, stated_unit
+from metvigil.formats.units import find_unit
+from metvigil.formats.vocabulary import IDEAS
+from metvigil.formats.words import key
+
+_SEPARATOR = re.compile(r"[\s_.:/|-]+")
+#: What tells one station's sensors apart, rather than stations.
+_PLACEMENT = re.compile(
+    r"(?:ch|channel|sensor|probe)?\d{0,2}(?:cm|m)?|in|out|indoor|inside|soil|water|sea|ground|min|max|hi|low|"
+    r"high|std|sd|wetbulb|apparent|battery|panel|suelo|solo|boden|sol|innen|interior|agua|wasser|eau|"
+    r"minima|maxima"
+)
+
+
+def as_stations(
+    columns: Sequence[Column], candidates: list[Candidate], titles: Sequence[str]
+) -> list[Candidate]:
+    """The table's candidates, each with its station; none if it is another kind of table.
+
+    The variable is named by the user for several columns, in each header, or in one of the `titles`.
+    """
+    told = [found for found in candidates if found.column.told]
+    if told:
+        return [found._replace(station=_station(found)) for found in told] if _share_a_variable(told) else []
+    numeric = [column for column in columns if column.numeric and column.name and not column.role]
+    if len(numeric) < 2:
+        return []
+    named = [found for found in map(_station_and_variable, numeric) if found]
+    if len(named) == len(numeric) and _share_a_variable(named):
+        return named
+    subject = next(filter(None, map(meaning, titles)), None)
+    if candidates or subject is None:
+        return []
+    titled = [Candidate(column, subject, (2, 1)) for column in numeric]
+    return [found._replace(station=_station(found)) for found in titled]
+
+
+def _share_a_variable(candidates: Sequence[Candidate]) -> bool:
+    return len({found.meaning.variable for found in candidates}) < len(candidates)
+
+
+def _station(found: Candidate) -> str:
+    """A header, less any variable or unit that it gives."""
+    name = found.column.name
+    if (named := _station_and_variable(found.column)) and named.station:
+        return named.station
+    return (stated_unit(name, found.meaning.variable) and re.sub(r"\s*[(\[].*", "", name)) or name
+
+
+def _station_and_variable(column: Column) -> Candidate | None:
+    """Take apart a header such as "EWR air_temperature" or "temperature_EWR"."""
+    gaps = _SEPARATOR.finditer(column.name[:160])
+    splits = [(column.name[: gap.start()], column.name[gap.end() :]) for gap in gaps]
+    for station, name in splits + [(station, name) for name, station in reversed(splits)]:
+        found, word = meaning(name), key(station)
+        describes = _PLACEMENT.fullmatch(word) or (len(word) > 2 and word in IDEAS) or meaning(station)
+        if found and not describes and not find_unit(station, found.variable):
+            return Candidate(column, found, (2, found.looseness), station)
+    return None

@@ -1,0 +1,158 @@
+"""Real clients and real consoles' uploads, against a running service."""
+
+import gzip
+import json
+import queue
+import time
+
+import pytest
+import weewx.restx
+from influxdb_client import InfluxDBClient, Point
+from influxdb_client.client.write_api import SYNCHRONOUS
+
+from services import START, ServiceProcess, eventually, every_item
+from shared_files import shared
+
+ADMIN = "the-administrators-own-token"
+WUNDERGROUND = "/weatherstation/updateweatherstation.php"
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    """A service with tokens, which are how a device chooses its network."""
+    with ServiceProcess(tmp_path_factory.mktemp("devices"), admin_token=ADMIN, access_log=True) as running:
+        yield running
+
+
+@pytest.fixture
+def admin(guarded, network):
+    with guarded.client(network, headers={"Authorization": f"Bearer {ADMIN}"}) as client:
+        yield client
+
+
+@pytest.fixture
+def device(guarded):
+    with guarded.client() as client:
+        yield client
+
+
+@pytest.fixture
+def token(guarded, admin, network):
+    token = admin.post("/v1/tokens", json={"scope": "ingest", "network": network}).json()["token"]
+    yield token
+    assert token not in guarded.log
+
+
+def stored(client, station):
+    return {row["time"]: row["values"] for row in every_item(client, f"/v1/stations/{station}/observations")}
+
+
+def rain(client, station):
+    return [values["precipitation"] for values in stored(client, station).values()]
+
+
+def test_the_weewx_uploader_delivers(guarded, admin, token):
+    uploader = weewx.restx.AmbientThread(
+        queue.Queue(), None, "KXHOME1", token, guarded.url + WUNDERGROUND, True, max_tries=1
+    )
+    record = {"usUnits": weewx.METRICWX, "outTemp": 10, "inTemp": 21, "windSpeed": 4.4704, "barometer": 1000}
+    for minutes, day_rain in ((0, 2.54), (5, 3.048)):
+        uploader.process_record(record | {"dateTime": START + 60 * minutes, "dayRain": day_rain}, None)
+    readings = {"air_temperature": 10, "wind_speed": 4.4704, "sea_level_pressure": 1000}
+    assert stored(admin, "KXHOME1") == {
+        "2024-01-01T00:00:00Z": pytest.approx(readings | {"precipitation": None}, abs=0.01),
+        "2024-01-01T00:05:00Z": pytest.approx(readings | {"precipitation": 0.508}, abs=0.01),
+    }
+
+
+def test_influxdb_client_delivers_one_instant_split_over_lines(guarded, admin, token):
+    points = [
+        Point("weather").tag("station", "Roof, north").field(name, value).time(START * 10**9)
+        for name, value in (("air_temperature", 3.9), ("relative_humidity", 80), ("status", "ok"))
+    ]
+    with InfluxDBClient(guarded.url, token, org="any", enable_gzip=True) as influx:
+        assert influx.ping()
+        influx.write_api(SYNCHRONOUS).write("any", record=points)
+    assert stored(admin, "Roof, north") == {
+        "2024-01-01T00:00:00Z": {"air_temperature": 3.9, "relative_humidity": 80}
+    }
+
+
+def test_every_upload_in_the_samples_delivers(admin, device, token):
+    lines = shared("data/raw/wunderground_ecowitt_query_strings.txt").read_text().splitlines()
+    temperatures = [6.28, 1.4, 10.1, 6.3, None, 20.61, 12.89]
+    for number, (line, temperature) in enumerate(zip(lines, temperatures, strict=True)):
+        path, _, query = line.removeprefix("GET ").removesuffix(" HTTP/1.0").rpartition("?")
+        path = path or (f"/data/report/{token}/" if "PASSKEY" in query else WUNDERGROUND)
+        # The samples' ids and keys were removed, so each gets its own.
+        reply = device.get(f"{path}?PASSWORD={token}&{query}&ID=sample{number}")
+        assert (reply.status_code, reply.text) == (200, "success")
+        (values,) = stored(admin, f"sample{number}").values()
+        assert values["air_temperature"] == pytest.approx(temperature, abs=0.01)
+    for name, temperature in (("gw1000bpro", 34), ("gw2000a_1", 23.61)):
+        form = json.loads(shared(f"data/raw/ecowitt_{name}.json").read_text()) | {"PASSKEY": name}
+        assert device.post(f"/data/report/{token}", data=form).text == "success"
+        (values,) = stored(admin, name).values()
+        assert values["air_temperature"] == pytest.approx(temperature, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        "/data/report/{token}?PASSKEY=A&tempf=50",
+        "/data/report/{token}/PASSKEY=A&tempf=50",
+        "/data/report/{token}&PASSKEY=A&tempf=50",
+        "/weatherstation/updateweatherstation?ID=A&PASSWORD={token}&dateutc=now&tempf=50",
+        "/weatherstation/updateweatherstation.aspID=A&PASSWORD={token}&tempf=50",
+    ],
+)
+def test_a_console_is_understood_however_it_joins_path_and_fields(admin, device, token, target):
+    assert device.get(target.format(token=token)).text == "success"
+    assert list(stored(admin, "A").values()) == [{"air_temperature": 10}]
+
+
+def test_a_token_bound_to_a_station_names_an_ecowitt_console(admin, device, network):
+    token = admin.post("/v1/tokens", json={"scope": "ingest", "network": network, "station": "Garden"})
+    device.post(f"/data/report/{token.json()['token']}/", data={"PASSKEY": "0A1B", "tempf": 50})
+    assert [station["id"] for station in every_item(admin, "/v1/stations")] == ["Garden"]
+
+
+def test_rain_survives_a_resend_a_late_upload_a_reset_and_a_packet_from_the_future(admin, device, token):
+    def upload(when, inches):
+        fields = {"ID": "A", "PASSWORD": token, "dateutc": when, "dailyrainin": inches, "rainin": 9}
+        return device.get(WUNDERGROUND, params=fields)
+
+    upload("2024-01-01 23:30:00", 0.1)
+    future = upload("2099-01-01 00:00:00", 5)
+    assert future.status_code == 400 and future.text.startswith("invalid") and "future" in future.text
+    for when, inches in [("01 23:50", 0.3), ("01 23:50", 0.3), ("01 23:40", 0.2), ("02 00:10", 0.05)]:
+        assert upload(f"2024-01-{when}:00", inches).text == "success"
+    assert rain(admin, "A") == [None, None, 5.08, 1.27]
+
+
+def test_replicas_share_rain_counters_and_answer_503_while_the_store_is_away(start_service, store):
+    one, other = (start_service(redis_url=store.url).client() for _ in range(2))
+
+    def write(client, minute, total):
+        line = f"wx,station=A precipitation_running_total={total} {START + 60 * minute}"
+        return client.post("/api/v2/write?precision=s", content=line)
+
+    assert [write(one, 0, 10).status_code, write(other, 1, 10.4).status_code] == [204, 204]
+    store.stop()
+    for reply in write(one, 2, 11), one.get(WUNDERGROUND, params={"ID": "B", "tempf": 50}):
+        assert reply.status_code == 503 and reply.headers["Retry-After"]
+    store.start()
+    eventually(lambda: write(one, 3, 11.5).status_code == 204)
+    assert rain(other, "A") == [None, 0.4, 1.1]
+
+
+def test_no_bad_line_sinks_its_batch(admin, device, token):
+    def write(*lines):
+        headers = {"Authorization": f"Token {token}", "Content-Encoding": "gzip"}
+        return device.post("/api/v2/write", content=gzip.compress("\n".join(lines).encode()), headers=headers)
+
+    bad = ["cpu,host=h idle=3", "nonsense", "wx,station=A x=NaN", f"wx,station=A x=1 {time.time_ns() * 2}"]
+    assert write(*bad, "# comment", "wind_speed,station=A value=3").status_code == 204
+    assert list(stored(admin, "A").values()) == [{"wind_speed": 3}]
+    assert write(*bad).status_code == 400
+    assert write(*(f"wx,station=A x=1 {second}000000000" for second in range(10_001))).status_code == 413
