@@ -46,7 +46,7 @@ def test_an_awkward_name_works_everywhere_and_stays_text(page, visit, client, na
     ).raise_for_status()
     visit()
     expect(page.locator(".map .land")).to_be_attached()
-    expect(page.locator(".map text").first).to_have_text(name[:24])
+    expect(page.locator(".map text").first).to_contain_text(name[:23])
 
     page.locator(".station").click()
     expect(page.locator("h1")).to_contain_text(name)

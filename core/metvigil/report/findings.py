@@ -58,7 +58,7 @@ def summary(report: Report) -> str:
     return (
         f"The weather was unusual across the region on {counted(len(regional_findings(report)), 'day')}. "
         f"Single sensors had {counted(local, 'further atypical day')}. On {alone:,} of those "
-        "the other stations saw nothing unusual, which points to the sensor or its site."
+        "the other stations saw nothing unusual, so look at the sensor, unless it was local weather."
     )
 
 

@@ -37,6 +37,7 @@ export function readingsOf({ observations, hours }, variable) {
   const earlier = valuesOf(hours, variable).filter(([time]) => time < (readings[0]?.[0] ?? Infinity));
   return {
     values: [...earlier, ...readings],
+    hourlyUntil: earlier.length > 1 && earlier.at(-1)[0],
     expected: known(pointsOf(observations, (row) => row.expected[variable])),
     suspect: flagged(3),
     failed: flagged(4),

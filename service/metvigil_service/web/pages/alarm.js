@@ -7,7 +7,7 @@ import { alarmBadges, alarmTitle } from "../parts/alarm-list.js";
 import * as pictures from "../parts/pictures.js";
 import { plotter } from "../parts/plot.js";
 import { comparisonOf, hoursOf, loadHistory } from "../series.js";
-import { CAUSES, DAY, HOUR, detectorName, moment, number, seconds } from "../words.js";
+import { CAUSES, DAY, HOUR, detectorName, label, moment, number, seconds } from "../words.js";
 
 /** The kinds that show in a sensor's own readings. The others show against its neighbours. */
 const SUDDEN = ["range", "spike", "stuck", "erratic"];
@@ -33,7 +33,8 @@ function timing(alarm, station) {
 
 function variablesOf(alarm, station) {
   if (alarm.variable && alarm.cause !== "weather") return [alarm.variable];
-  const wanted = new Set([alarm.variable, ...USUAL_VARIABLES, ...station.variables]);
+  const named = station.variables.filter((name) => alarm.message.includes(label(name).toLowerCase()));
+  const wanted = new Set([alarm.variable, ...named, ...USUAL_VARIABLES, ...station.variables]);
   return [...wanted].filter((name) => station.variables.includes(name)).slice(0, MOST_VARIABLES);
 }
 

@@ -8,7 +8,7 @@ const KM_A_DEGREE = 111.2;
 const MARGIN = 40; // pixels around the stations
 const MOST_PIXELS_A_DEGREE = 50_000;
 const PIXELS_FOR_ONE_PLACE = 100;
-const MOST_PIXELS_FOR_COASTS = 2500; // closer in, the outlines are too coarse to be right
+const MOST_PIXELS_FOR_COASTS = 600; // closer in, the outlines are too coarse to be right
 const MOST_LABELS = 60;
 const LETTER_WIDTH = 7.5;
 
@@ -31,6 +31,12 @@ export const healthMark = (health) =>
     svg("path", { d: SHAPES[health] ?? CIRCLE }),
   );
 
+/** A small network is shown from further out, among its coasts, as long as its stations stay apart. */
+function withCoasts(scale) {
+  if (scale > MOST_PIXELS_A_DEGREE) return PIXELS_FOR_ONE_PLACE;
+  return scale < 4 * MOST_PIXELS_FOR_COASTS ? Math.min(scale, MOST_PIXELS_FOR_COASTS) : scale;
+}
+
 function fitted(stations, width, height) {
   const mean = (wave) => stations.reduce((sum, { longitude }) => sum + wave((longitude * Math.PI) / 180), 0);
   const middle = (Math.atan2(mean(Math.sin), mean(Math.cos)) * 180) / Math.PI;
@@ -51,7 +57,7 @@ function fitted(stations, width, height) {
     longitude: (west + east) / 2,
     latitude,
     squeeze,
-    scale: scale > MOST_PIXELS_A_DEGREE ? PIXELS_FOR_ONE_PLACE : scale,
+    scale: withCoasts(scale),
   };
 }
 
@@ -71,7 +77,7 @@ function labels(places, width) {
   const wanted = places.filter(({ station }) => !isCrowded || isTroubled(station));
   const taken = wanted.map(({ x, y }) => ({ left: x - 4, right: x + 4, y }));
   return wanted.slice(0, MOST_LABELS).map(({ station, x, y }) => {
-    const name = stationName(station).slice(0, 24);
+    const name = stationName(station).replace(/^(.{23}).{2,}$/u, "$1…");
     const length = LETTER_WIDTH * name.length;
     const box = [
       { left: x + 12, right: x + 12 + length, y },
@@ -139,7 +145,7 @@ export function stationMap() {
       svg(
         "g",
         {},
-        view.scale < MOST_PIXELS_FOR_COASTS && land(rings, view, project, width, height),
+        view.scale <= MOST_PIXELS_FOR_COASTS && land(rings, view, project, width, height),
         places.toReversed().map((place) => marker(place, radius)),
         labels(places, width),
         scaleBar(view.scale, height),

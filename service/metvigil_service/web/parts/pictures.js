@@ -2,7 +2,18 @@
 
 import { card, h } from "../dom.js";
 import { arrivals, difference, median, medianCourse, readingsOf, timed, valuesOf } from "../series.js";
-import { DAY, HOUR, capital, date, detectorName, duration, label, number, seconds } from "../words.js";
+import {
+  DAY,
+  HOUR,
+  capital,
+  date,
+  detectorName,
+  duration,
+  label,
+  moment,
+  number,
+  seconds,
+} from "../words.js";
 import { plot } from "./plot.js";
 
 const isDirection = (history, variable) => history.charts.units[variable] === "°";
@@ -13,9 +24,9 @@ function picture(title, note, series, options, ...more) {
 }
 
 export function readingsPicture(history, variable, incident) {
-  const { values, expected, suspect, failed } = readingsOf(history, variable);
+  const { values, hourlyUntil, expected, suspect, failed } = readingsOf(history, variable);
   return picture(
-    `${label(variable)} against the forecast`,
+    expected.length ? `${label(variable)} against the forecast` : label(variable),
     history.charts.units[variable],
     [
       {
@@ -29,6 +40,12 @@ export function readingsPicture(history, variable, incident) {
       { label: "Failed", points: failed, tone: "faulty", style: "marks" },
     ],
     { span: history.span, incident },
+    hourlyUntil &&
+      h(
+        "p",
+        { class: "note" },
+        `Up to ${moment(hourlyUntil)} these are hourly values, without failed readings.`,
+      ),
   );
 }
 
@@ -83,9 +100,10 @@ export function differencePicture(history, variable, { values, expected, neighbo
   );
 }
 
-export function arrivalsPicture({ observations, span }, variable, incident) {
+export function arrivalsPicture({ observations, span: [, end] }, variable, incident) {
   const points = variable ? valuesOf(observations, variable) : observations.map((row) => [seconds(row.time)]);
   if (!points.length) return null;
+  const span = [points[0][0], end]; // earlier observations may no longer be kept
   const [step, name] = span[1] - span[0] > 8 * DAY ? [DAY, "a day"] : [HOUR, "an hour"];
   return picture(
     `${variable ? "Readings" : "Observations"} received`,
@@ -94,7 +112,7 @@ export function arrivalsPicture({ observations, span }, variable, incident) {
       { points: span.map((time) => [time, 0]), tone: "soft", style: "thin" },
       {
         label: "Received",
-        points: arrivals(points, [points[0][0], span[1]], step),
+        points: arrivals(points, span, step),
         tone: "accent",
         style: "bars",
       },
