@@ -1,6 +1,7 @@
 """A multivariate depth by name, with its ties put in order so that ranks can be taken."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ DepthName = Literal["tukey", "zonoid", "simplicial", "mahalanobis"]
 DEPTHS: dict[str, Callable[[ArrayLike, ArrayLike], NDArray[np.float64]]] = {
     "tukey": tukey_depth,
     "zonoid": zonoid_depth,
-    "simplicial": simplicial_depth,
+    "simplicial": partial(simplicial_depth, simplices=3000),  # ranks need no more, and come one at a time
     "mahalanobis": mahalanobis_depth,
 }
 

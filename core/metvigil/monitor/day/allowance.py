@@ -16,11 +16,11 @@ _DETECTORS: tuple[Detector, ...] = ("modal_depth", "hybrid", "erratic")
 #: For each statistic, the level that stands in until there is history, and the power of its tail.
 _SHIPPED = {
     "strain": (4.6, 0.21),
-    "ewma_nplr": (2.5, 0.17),
+    "ewma_nplr": (2.0, 0.17),
     "rank_ewma": (6.0, 0.17),
-    "ewma": (1.5, 0.15),
-    "adaptive_ewma": (1.5, 0.15),
-    "cusum": (8.0, 0.2),
+    "ewma": (0.9, 0.15),
+    "adaptive_ewma": (0.9, 0.15),
+    "cusum": (4.0, 0.2),
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor.day import track
+from metvigil.monitor.day.wording import QUIET_DAYS
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.stats._count_kernel import COUNT_RULES, COUNT_STATE, count_steps
 from metvigil.stats.count_limits import cached_limit
@@ -18,7 +19,8 @@ _FLOOR = 0.5
 #: A day counts for no more than this many standard deviations, so that one bad day opens no alarm.
 _MOST_DEVIATIONS = 6.0
 _LAST_SIX_DAYS = 0b111111
-_HIGH_DAYS = 4  # of the last six
+_HIGH_DAYS = 4  # of the last six, to start an incident
+_LAST_QUIET_DAYS = (1 << QUIET_DAYS) - 1
 
 COUNTS = np.dtype(
     [
@@ -45,6 +47,8 @@ class Counts:
     margin: NDArray[np.float64] | float
     #: The day is charted but never learned.
     held: NDArray[np.bool_] | bool = False
+    #: The day may go on with an incident, but not start one.
+    excused: NDArray[np.bool_] | bool = False
     #: The limit from the network's history, which counts where it is above the chart's own.
     allowed: NDArray[np.float64] | float = 0.0
 
@@ -58,10 +62,10 @@ def usual(records: NDArray[Any]) -> NDArray[np.float64]:
 def chart_counts(
     table: NDArray[Any], day: int, counts: Counts, settings: MonitorSettings, arl0: float
 ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """Give each statistic, NaN while it warms up, and whether the chart signals.
+    """Give each statistic, NaN while it warms up, and whether the day was high.
 
-    An incident starts when the chart is over its limit and most of the last days were high. It signals
-    on each high day, and ends with six days that are not.
+    An incident starts when the chart is over its limit and most of the last days were high. It ends,
+    as its alarm does, with four days that are not.
     """
     records = table[counts.rows]
     warm, rate = records["chart"]["learned_count"] >= WARM_UP_DAYS, usual(records)
@@ -86,13 +90,13 @@ def chart_counts(
     records["onset"][calm] = day
     records["high_days"] = (records["high_days"] << 1 | high) & _LAST_SIX_DAYS
     limit = np.maximum(records["limit"], counts.allowed)
-    records["alarmed"] |= high & (np.bitwise_count(records["high_days"]) >= _HIGH_DAYS) & (statistic >= limit)
-    signals = records["alarmed"] & high
+    lasting = np.bitwise_count(records["high_days"]) >= _HIGH_DAYS
+    records["alarmed"] |= high & lasting & (statistic >= limit) & np.logical_not(counts.excused)
     if records["alarmed"].any():
         _end_incidents(records, day - records["onset"] >= settings.adopt_after_days)
     table[counts.rows] = records
     track.plot(table["track"], counts.rows[warm], day, statistic[warm], limit[warm])
-    return np.where(warm, statistic, np.nan), signals
+    return np.where(warm, statistic, np.nan), high
 
 
 def _step(
@@ -119,7 +123,8 @@ def _with_fresh_limits(records: NDArray[Any], rule: str, arl0: float) -> NDArray
 
 def _end_incidents(records: NDArray[Any], lasting: NDArray[np.bool_]) -> None:
     """A chart restarts after an incident and learns the counts that it held back, or else starts afresh."""
-    ended = records["alarmed"] & (records["high_days"] == 0)
+    ended = records["alarmed"] & (records["high_days"] & _LAST_QUIET_DAYS == 0)
+    records["high_days"][ended] = 0
     records["chart"]["statistic"][ended] = records["limit"][ended] = records["alarmed"][ended] = 0
     adopted = records["alarmed"] & lasting
     tracks = records["track"][adopted]

@@ -1,7 +1,7 @@
 """The curve that stands for a sensor's day, and the days that it has learned.
 
 Where a sensor has neighbours, the curve is its residuals against them, which hold neither season nor
-weather. Otherwise it is the day's values less their mean, and only the moving reference follows the seasons.
+weather. Otherwise it is the day's values less their mean and less the season's usual course.
 """
 
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ LEARNED_DAYS = 64
 LAG_DAYS = 7
 
 _FIRST_FIT_DAYS = 24
+_SEASON_DAYS = 15
 _FEWEST_HOURS = 18
 _FEWEST_LIT_HOURS = 6
 _LARGEST = 60_000.0  # what half precision holds
@@ -31,6 +32,7 @@ CURVES = np.dtype(
         ("curve", np.float16, (LEARNED_DAYS, 24)),  # a ring, smoothed from the time that `gain` is chosen
         ("day", np.int32, (LEARNED_DAYS,)),
         ("gain", np.float32, (13,)),  # the smoother's factor on each harmonic; all 0 until it is chosen
+        ("season", np.float32, (24,)),  # the usual course of a sensor without neighbours, else 0
         ("count", np.int32),
         ("last_learned", np.int32),
         ("compared", np.bool_),  # the curves are residuals against neighbours
@@ -43,7 +45,7 @@ CURVES = np.dtype(
 class Curves:
     """One row for each sensor of a `ClosedDay`."""
 
-    #: Smoothed. An amount has no shape, so its curve is level: one scalar for the day. 0 where not usable.
+    #: Smoothed. An amount has no shape, so its curve is level: one scalar for the day.
     curve: NDArray[np.float32]
     usable: NDArray[np.bool_]
     #: The sensor's smoother is chosen, so that its curves can be charted.
@@ -84,6 +86,8 @@ def curves_of(roster: Roster, day: ClosedDay) -> Curves:
     mean = hourly.mean(axis=1, keepdims=True)
     curve = np.where(compared[:, None], hourly, hourly - mean)
     curve = np.where((nature == AMOUNT)[:, None], np.cbrt(mean), curve).clip(-_LARGEST, _LARGEST)
+    store["season"][rows[fresh]] = curve[fresh] * ~compared[fresh, None]
+    curve -= store["season"][rows]
 
     waited = store["count"][rows] >= first_fit_days(roster, rows)
     if len(waiting := rows[waited & (store["gain"][rows, 0] == 0)]):
@@ -99,6 +103,8 @@ def learn(store: NDArray[Any], rows: NDArray[np.intp], day: int, curves: NDArray
     store["curve"][rows, place] = curves
     store["day"][rows, place] = store["last_learned"][rows] = day
     store["count"][rows] += 1
+    pace = ~store["compared"][rows] / np.minimum(store["count"][rows], _SEASON_DAYS)
+    store["season"][rows] += pace[:, None] * curves
 
 
 def next_place(store: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[np.int32]:

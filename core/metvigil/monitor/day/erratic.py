@@ -16,19 +16,29 @@ _MARGIN = 1.25
 
 
 def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowance) -> list[Signal]:
-    """Days in a weather incident are passed over, and so are amounts, whose outliers are showers."""
-    nature = roster.facts["nature"][day.sensors]
+    """Amounts are left out, since their outliers are showers. Shared weather starts no run of high days."""
+    table, nature = roster.sensors["erratic"], roster.facts["nature"][day.sensors]
     covered = (day.hours["count"] > 0).sum(axis=1) >= _FEWEST_HOURS
-    places = (covered & ~day.weather & (nature != AMOUNT)).nonzero()[0]
-    table, rows, held = roster.sensors["erratic"], day.sensors[places], day.held[places]
+    running = table["high_days"][day.sensors] > 0
+    places = (covered & (running | ~day.weather) & (nature != AMOUNT)).nonzero()[0]
+    rows, weather = day.sensors[places], day.weather[places]
+    suspect = day.held[places] | weather
     pools = allowance.pool(nature[places], curves.compared[places])
     outliers = day.hours["outliers"][places].sum(axis=1, dtype=np.float64)
-    rate = usual(table[rows])
-    counts = Counts(rows, outliers, _MARGIN, held, allowance.limits("erratic", pools))
-    statistic, signals = chart_counts(table, day.number, counts, roster.settings, allowance.arl0("erratic"))
-    calm = ~np.isnan(statistic) & ~held & ~table["alarmed"][rows]
+    counts = Counts(rows, outliers, _MARGIN, suspect, weather, allowance.limits("erratic", pools))
+    statistic, high = chart_counts(table, day.number, counts, roster.settings, allowance.arl0("erratic"))
+    alarmed = table["alarmed"][rows]
+    calm = ~(np.isnan(statistic) | suspect | alarmed)
     allowance.note("erratic", pools[calm], statistic[calm])
+    # A run of high days keeps another detector's alarm open until this chart has decided.
     return [
-        wording.erratic(roster, day, rows[index], outliers[index], rate[index])
-        for index in signals.nonzero()[0]
+        wording.erratic(
+            roster,
+            day,
+            rows[index],
+            outliers[index],
+            usual(table[rows[index]]),
+            alarmed[index] & ~weather[index],
+        )
+        for index in (high & running[places]).nonzero()[0]
     ]

@@ -82,10 +82,10 @@ def _chart(
     margin = np.maximum(_LEAST_SHARE * due, _LEAST_LOST)
     counts = Counts(rows, lost, margin)
     arl0 = max(20.0, 365.25 / (_SHARE * roster.settings.false_alarms_per_year))
-    _, signals = chart_counts(table, day.number, counts, roster.settings, arl0)
+    _, high = chart_counts(table, day.number, counts, roster.settings, arl0)
     return [
         wording.gaps(
             roster, day, day.sensors[places[index]], table[rows[index]], lost[index] / due[index], whole
         )
-        for index in signals.nonzero()[0]
+        for index in (high & table["alarmed"][rows]).nonzero()[0]
     ]

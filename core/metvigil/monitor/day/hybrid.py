@@ -36,7 +36,6 @@ _REFERENCE_DAYS = 120
 _SHALLOW = 0.2  # a day under this share of the reference still shows the change
 _ONSET_EXCESS = 0.25  # a change is dated from the last day under this share of the limit
 _STANDS_OUT = 2.0  # the blame at which a signal names its sensor
-_RESTORED_DAYS = 5  # so many days running that are not shallow end an incident
 
 #: Days from the first fit to the first point.
 WARM_UP_DAYS = len(WEIGHTS) + MIN_REFERENCE
@@ -79,7 +78,8 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
 
     parts = loading[day.sensors]
     members = parts["weight"] > 0
-    present = members & curves.usable & ~day.held & ~day.weather
+    excused = day.weather & ~hybrid["alarmed"][day.stations][day.member]
+    present = members & curves.usable & ~day.held & ~excused
     scaled = (curves.curve - parts["mean"]) * (parts["weight"] * present)[:, None]
     energy = np.einsum("nh,nh->n", scaled, scaled)
     blame = parts["blame"] + _SMOOTHING * (np.minimum(energy, 10) - parts["blame"]) * present
@@ -211,7 +211,7 @@ def _follow_incident(
         record["last_shallow"] = day.number
     if day.number - record["onset"] > roster.settings.adopt_after_days + len(WEIGHTS):
         loading["weight"][rows] = record["refit_on"] = record["alarmed"] = 0
-    elif day.number - record["last_shallow"] >= _RESTORED_DAYS:
+    elif day.number - record["last_shallow"] >= wording.QUIET_DAYS:
         record["ranks"]["window_count"] = record["alarmed"] = 0
     elif shallow:
         named = rows[loading["named"][rows]]

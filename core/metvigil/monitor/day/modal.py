@@ -59,7 +59,8 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
     places = (curves.usable & curves.ready & (roster.facts["nature"][day.sensors] != AMOUNT)).nonzero()[0]
     if len(places) == 0:
         return []
-    rows, held, weather = day.sensors[places], day.held[places], day.weather[places]
+    rows, held = day.sensors[places], day.held[places]
+    weather = day.weather[places] & ~modal["alarmed"][rows]  # it excuses no fault that is known already
     remote, statistic, limit = _place(roster, rows, day.number, curves.curve[places])
     track.plot(modal["track"], rows, day.number, statistic, limit)
 
@@ -70,7 +71,7 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
     calm = ~(weather | held | ongoing)
     allowance.note("modal_depth", pools[calm], strain[calm])
     odd = ~weather & (modal["surprise"][rows] > ODD)
-    opens = odd & (statistic < limit) & (strain > allowed)
+    opens = odd & ~day.weather[places] & (statistic < limit) & (strain > allowed)
     opens[opens] = wording.matters(roster, day, places[opens])
     modal["alarmed"][rows] = alarmed = ongoing | opens
 

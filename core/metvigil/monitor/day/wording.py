@@ -13,8 +13,9 @@ from metvigil.monitor.signals import Cause, Evidence, Signal
 from metvigil.monitor.times import DAY, HOUR, spoken
 from metvigil.monitor.traits import DIRECTION
 
-#: An alarm of the day stage stays open over three days that show nothing.
-_QUIET = 4 * DAY + 2 * HOUR
+#: An alarm of the day stage closes after so many days that show nothing.
+QUIET_DAYS = 4
+_QUIET = QUIET_DAYS * DAY + 2 * HOUR
 #: Evidence that only joins keeps an alarm open until the next day is known.
 _QUIET_OF_EVIDENCE = DAY + 2 * HOUR
 
@@ -57,7 +58,7 @@ def hybrid(roster: Roster, day: ClosedDay, row: int, named: bool, opens: bool) -
     return Signal(*subject, "shape", day.time, start, _QUIET, message, _over("hybrid", record), opens=opens)
 
 
-def erratic(roster: Roster, day: ClosedDay, row: int, outliers: float, usual: float) -> Signal:
+def erratic(roster: Roster, day: ClosedDay, row: int, outliers: float, usual: Any, opens: bool) -> Signal:
     """A sensor has more outliers than it used to."""
     station, variable = roster.sensor_names[row]
     record = roster.sensors["erratic"][row]
@@ -67,7 +68,10 @@ def erratic(roster: Roster, day: ClosedDay, row: int, outliers: float, usual: fl
         f"{outliers:.0f} outliers in the last day, where {usual:.1f} are usual."
     )
     subject = (station,), variable.name, _cause(roster, row)
-    return Signal(*subject, "erratic", day.time, start, _QUIET, message, _over("erratic", record))
+    quiet = _QUIET if record["alarmed"] else 2 * _QUIET_OF_EVIDENCE
+    return Signal(
+        *subject, "erratic", day.time, start, quiet, message, _over("erratic", record), opens=bool(opens)
+    )
 
 
 def gaps(roster: Roster, day: ClosedDay, row: int, record: Any, share: float, whole: bool) -> Signal:
