@@ -66,17 +66,19 @@ def test_the_in_control_run_length_is_within_a_tenth_of_its_target(name):
     assert np.mean(lengths) == pytest.approx(50, rel=0.1)
 
 
-@pytest.mark.parametrize(("mean", "sigma", "delay"), [(1, 1, 12.3), (2, 1, 4.9), (0, 2, 17), (0, 0.5, 25)])
+@pytest.mark.parametrize(
+    ("mean", "sigma", "delay"), [(0.5, 1, 32), (1, 1, 12.7), (2, 1, 5.3), (0, 2, 13), (0, 0.5, 25)]
+)
 def test_the_delays_are_the_known_ones(mean, sigma, delay):
-    rng, chart, delays = np.random.default_rng(2), EwmaNplr(0.1, reference_size=200), []
-    for _ in range(400):  # settles the limit
+    rng, chart, delays = np.random.default_rng(2), EwmaNplr(0.05), []
+    for _ in range(600):  # fills the reference and settles the limit
         chart.update(rng.normal())
     while len(delays) < 150:
-        if not sum(chart.update(score).signal for score in rng.normal(size=30)):
+        if not sum(chart.update(score).signal for score in rng.normal(size=60)):
             in_control = chart.dump()
             delays.append(steps_to_signal(chart, rng.normal(mean, sigma, 5000)))
             chart.load(in_control)
-    assert np.mean(delays) == pytest.approx(delay, rel=0.2)
+    assert np.mean(delays) == pytest.approx(delay, rel=0.15)
 
 
 def test_the_steady_limits_are_the_known_ones():
