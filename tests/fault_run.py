@@ -3,6 +3,7 @@
 import contextlib
 import random
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import httpx
 
 from services import (
+    START,
     ServiceProcess,
     StoreProcess,
     WorkerProcess,
@@ -20,12 +22,12 @@ from services import (
 )
 
 STATIONS = 8
-CLIENTS = 2
 HOURS_A_REQUEST = 6
+FLOODING_CLIENTS = 2
 
 
 class Ending(NamedTuple):
-    """What a network holds at the end of a run."""
+    """What the store holds at the end of a run."""
 
     observations: list
     hours: list
@@ -36,19 +38,31 @@ class Ending(NamedTuple):
 def run(folder, faults, days, seed):
     """Return how the undisturbed run and the disturbed one end."""
     store = StoreProcess(folder / "store")
-    settings = {"redis_url": store.url, "reading_retention_days": days + 1}
+    settings = {"redis_url": store.url, "reading_retention_days": 36_500}
     service = ServiceProcess(folder / "service", worker=False, **settings)
     worker = WorkerProcess(folder / "worker", **settings)
     rng, rounds = random.Random(seed), _rounds(days, seed)
     with store, worker, service:
-        calm = _Run(service, "calm").send(rounds, {})
         moments = rng.sample(range(5, len(rounds) - 5), len(faults))
         processes = {"service": service, "worker": worker, "store": store}
         plan = {
             moment: (_FAULTS[fault.split()[0]], processes[fault.split()[1]], rng.uniform(0, 0.03))
             for moment, fault in zip(moments, faults, strict=True)
         }
-        return calm, _Run(service, "disturbed").send(rounds, plan)
+        with ThreadPoolExecutor(FLOODING_CLIENTS) as pool:
+            flood, over = _Sender(service, "flood"), threading.Event()
+            flooding = [pool.submit(flood.until, over, f"S{n}") for n in range(FLOODING_CLIENTS)]
+            try:
+                disturbed = _Sender(service, "disturbed").in_step(rounds, plan)
+            finally:
+                over.set()
+        calm, trickle = _Sender(service, "calm").in_step(rounds, {}), _Sender(service, "trickle")
+        for sent in flooding:
+            for start in range(0, len(sent.result()), 5000):
+                trickle.post(sent.result()[start : start + 5000])
+        for ending, sender in ((calm, trickle), (disturbed, flood)):
+            ending.observations.extend(sender.stored("observations"))
+        return calm, disturbed
 
 
 def differences(calm, disturbed):
@@ -61,20 +75,15 @@ def differences(calm, disturbed):
 
 
 def _rounds(days, seed):
-    """One body a client for each stretch of hours, with some impossible readings and an offset."""
+    """One body for each stretch of hours, with some impossible readings and an offset."""
     rng = random.Random(seed)
     records = [observations(f"S{number}", 24 * days, seed=number) for number in range(STATIONS)]
     for _ in range(days):
         rng.choice(rng.choice(records[1:]))["values"]["air_temperature"] = 469
     for row in records[0][16 * days : 20 * days]:
         row["values"]["air_temperature"] += 4
-    return [
-        [
-            [row for record in records[client::CLIENTS] for row in record[hour : hour + HOURS_A_REQUEST]]
-            for client in range(CLIENTS)
-        ]
-        for hour in range(0, 24 * days, HOURS_A_REQUEST)
-    ]
+    starts = range(0, 24 * days, HOURS_A_REQUEST)
+    return [[row for record in records for row in record[hour : hour + HOURS_A_REQUEST]] for hour in starts]
 
 
 def _kill(process):
@@ -94,69 +103,72 @@ def _fill(store):
     store.redis.config_set("maxmemory", 0)
 
 
+def _strike(fault, process, delay):
+    time.sleep(delay)
+    fault(process)
+
+
 _FAULTS = {"kill": _kill, "stop": _stop, "fill": _fill}
 
 
-class _Run:
-    def __init__(self, service, network):
-        self._service = service
-        self._network = network
-        self._client = service.client(network)
-        self._failures = []
+class _Sender:
+    """The client of one network, which sends again whatever was not acknowledged."""
 
-    def send(self, rounds, plan):
-        with self._client, ThreadPoolExecutor(CLIENTS + 1) as pool:
-            # The network's stations are all known before its first hour closes.
-            self._post([row for body in rounds[0] for row in body])
+    def __init__(self, service, network):
+        self._client = service.client(network)
+        self._resent = 0
+
+    def in_step(self, rounds, plan):
+        """Send each round when the worker has done the last: its lag decides which stage opens an alarm."""
+        with ThreadPoolExecutor(1) as pool:
             fault = pool.submit(lambda: None)
-            for number, bodies in enumerate(rounds):
+            for number, body in enumerate(rounds):
                 if number in plan:
                     fault.result()
-                    fault = pool.submit(self._strike, *plan[number])
-                list(pool.map(self._post, bodies))
-                # Which of two stages opens an alarm depends on how far the worker lags, so it may not.
+                    fault = pool.submit(_strike, *plan[number])
+                self.post(body)
                 eventually(self._caught_up, 120)
             fault.result()
-            return self._ending(len(rounds) * HOURS_A_REQUEST)
+        eventually(lambda: len(self.stored("hours")) == sum(map(len, rounds)))
+        return Ending(self.stored("observations"), self.stored("hours"), self._events(), self._resent)
 
-    def _strike(self, fault, process, delay):
-        time.sleep(delay)
-        fault(process)
+    def until(self, over, station):
+        """Send single observations as fast as they are taken, and return them."""
+        sent = []
+        while not over.is_set():
+            for row in observations(station, 10, START - 2 * 10**9 + 3600 * len(sent), seed=len(sent)):
+                self.post(row)
+                sent.append(row)
+        return sent
 
-    def _post(self, body):
-        """Send until it is acknowledged. The only error that the service may answer with is 503."""
-        while True:
-            try:
+    def post(self, body):
+        def acknowledged():
+            with contextlib.suppress(httpx.TransportError):
                 response = self._client.post("/v1/observations", json=body)
                 if response.status_code == 200:
-                    return
+                    return True
                 assert (response.status_code, "retry-after" in response.headers) == (503, True), response.text
-                self._failures.append(503)
-            except httpx.TransportError as error:
-                self._failures.append(error)
-            time.sleep(0.2)
+            self._resent += 1
+            return False
+
+        eventually(acknowledged, 120)
+
+    def stored(self, route):
+        stations = [station["id"] for station in every_item(self._client, "/v1/stations")]
+        return [
+            item for name in stations for item in every_item(self._client, f"/v1/stations/{name}/{route}")
+        ]
 
     def _caught_up(self):
         with contextlib.suppress(httpx.TransportError):
             return self._client.get("/v1/status").json().get("backlog") == 0
 
-    def _ending(self, hours):
-        def of_stations(route):
-            return [
-                item
-                for n in range(STATIONS)
-                for item in every_item(self._client, f"/v1/stations/S{n}/{route}")
-            ]
-
-        eventually(self._caught_up, 120)
-        eventually(lambda: len(every_item(self._client, "/v1/stations/S0/hours")) >= hours)
+    def _events(self):
+        """Every event, without the ids that name its network and its place in the log."""
         last, events = self._client.get("/v1/status").json()["last_event_id"], []
         with sse_events(self._client, after=0) as stream:
             for event in stream:
-                alarm = event["data"]
-                events.append(
-                    (event["timestamp"], event["type"], alarm["stations"], alarm["kind"], alarm["message"])
-                )
+                events.append((event["timestamp"], event["type"], event["data"] | {"id": "", "network": ""}))
                 if event["id"] == last:
                     break
-        return Ending(of_stations("observations"), of_stations("hours"), sorted(events), len(self._failures))
+        return sorted(events, key=str)

@@ -158,6 +158,22 @@ class StoreProcess(Process):
             return self.redis.ping()
 
 
+@contextlib.contextmanager
+def cluster_nodes(folder):
+    """Three nodes that share the slots of one cluster."""
+    with contextlib.ExitStack() as stack:
+        buses, nodes = [free_port() for _ in range(3)], []
+        for bus, slots in zip(buses, [(0, 5460), (5461, 10922), (10923, 16383)], strict=True):
+            node = StoreProcess(Path(folder, str(bus)), "--cluster-enabled", "yes", "--cluster-port", bus)
+            nodes.append(stack.enter_context(node))
+            node.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+            node.redis.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])
+        eventually(
+            lambda: all(b"state:ok" in node.redis.execute_command("CLUSTER", "INFO") for node in nodes)
+        )
+        yield nodes
+
+
 def _environment(settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("METVIGIL_")}
     return inherited | {f"METVIGIL_{name.upper()}": str(value) for name, value in settings.items()}

@@ -1,6 +1,5 @@
 """Several replicas on one store, a cluster, and Redis in place of Valkey."""
 
-import contextlib
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -11,9 +10,9 @@ from services import (
     START,
     ServiceProcess,
     StoreProcess,
+    cluster_nodes,
     eventually,
     every_item,
-    free_port,
     observations,
     post,
     reading,
@@ -26,27 +25,14 @@ from shared_files import unavailable
 @pytest.fixture(scope="module", params=["redis-server", "cluster"])
 def stores(request, tmp_path_factory):
     """Debian's Redis, or three Valkey nodes that share the slots."""
-    with contextlib.ExitStack() as stack:
-        if request.param == "redis-server":
-            binary = shutil.which("redis-server") or unavailable("redis-server is not installed")
-            yield [stack.enter_context(StoreProcess(tmp_path_factory.mktemp("redis"), binary=binary))]
-            return
-        buses = [free_port() for _ in range(3)]
-        nodes = [
-            stack.enter_context(
-                StoreProcess(
-                    tmp_path_factory.mktemp("node"), "--cluster-enabled", "yes", "--cluster-port", bus
-                )
-            )
-            for bus in buses
-        ]
-        for node, slots in zip(nodes, [(0, 5460), (5461, 10922), (10923, 16383)], strict=True):
-            node.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
-            node.redis.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])
-        eventually(
-            lambda: all(b"cluster_state:ok" in n.redis.execute_command("CLUSTER", "INFO") for n in nodes)
-        )
-        yield nodes
+    folder = tmp_path_factory.mktemp("stores")
+    if request.param == "cluster":
+        with cluster_nodes(folder) as nodes:
+            yield nodes
+    else:
+        binary = shutil.which("redis-server") or unavailable("redis-server is not installed")
+        with StoreProcess(folder, binary=binary) as store:
+            yield [store]
 
 
 @pytest.fixture(scope="module")

@@ -59,8 +59,7 @@ def as_problem(error: Exception) -> Problem:
             return error.__cause__
         return Problem(error.status_code, str(error.detail), error.headers)
     if isinstance(error, RequestValidationError):
-        mistakes = [f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()[:10]]
-        return Problem(422, "; ".join(mistakes).replace("Value error, ", ""))
+        return Problem(422, "; ".join(map(_explain, error.errors()[:10])))
     if isinstance(error, ClientDisconnect):
         return Problem(400, "The body was cut short.")
     if isinstance(error, InputError | LimitError):
@@ -68,6 +67,12 @@ def as_problem(error: Exception) -> Problem:
     if isinstance(error, UNAVAILABLE):
         return Problem(503, f"{explain(error)} Send the request again.", {"Retry-After": "2"})
     return Problem(500, "The service failed. Its log has the cause.")
+
+
+def _explain(mistake: dict[str, Any]) -> str:
+    if tuple(mistake["loc"]) == ("body",) and mistake["type"] in ("missing", "model_attributes_type"):
+        return "The body must be a JSON object, sent with Content-Type: application/json."
+    return f"{'.'.join(map(str, mistake['loc']))}: {mistake['msg'].removeprefix('Value error, ')}"
 
 
 def answer_with_problems(app: FastAPI) -> None:

@@ -12,6 +12,7 @@ import typer
 
 from metvigil_service.cli import backup, check, demo, import_, read, report, serve, token, worker
 from metvigil_service.errors import UserError
+from metvigil_service.logs import printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -52,9 +53,7 @@ def main() -> None:
         # The reader left, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (UserError, ValueError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        message = (
-            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else str(error)
-        )
-        printable = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
-        sys.exit(f"metvigil: {printable}")
+        message = str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
+        sys.exit("metvigil: " + "\n".join(map(printable, message.split("\n"))))
