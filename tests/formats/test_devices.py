@@ -10,7 +10,7 @@ import weewx.restx
 from influxdb_client import InfluxDBClient, Point
 from influxdb_client.client.write_api import SYNCHRONOUS
 
-from services import START, ServiceProcess, eventually, every_item
+from services import START, ServiceProcess, StoreProcess, eventually, every_item
 from shared_files import shared
 
 ADMIN = "the-administrators-own-token"
@@ -18,9 +18,17 @@ WUNDERGROUND = "/weatherstation/updateweatherstation.php"
 
 
 @pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
+def shared_store(tmp_path_factory):
+    with StoreProcess(tmp_path_factory.mktemp("store")) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory, shared_store):
     """A service with tokens, which are how a device chooses its network."""
-    with ServiceProcess(tmp_path_factory.mktemp("devices"), admin_token=ADMIN, access_log=True) as running:
+    with ServiceProcess(
+        tmp_path_factory.mktemp("devices"), redis_url=shared_store.url, admin_token=ADMIN, access_log=True
+    ) as running:
         yield running
 
 
@@ -130,20 +138,23 @@ def test_rain_survives_a_resend_a_late_upload_a_reset_and_a_packet_from_the_futu
     assert rain(admin, "A") == [None, None, 5.08, 1.27]
 
 
-def test_replicas_share_rain_counters_and_answer_503_while_the_store_is_away(start_service, store):
-    one, other = (start_service(redis_url=store.url).client() for _ in range(2))
+def test_replicas_share_rain_counters_and_answer_503_while_the_store_is_away(
+    start_service, shared_store, admin, network
+):
+    replica = start_service(redis_url=shared_store.url, admin_token=ADMIN, worker=False)
+    one, other = admin, replica.client(network, headers=admin.headers)
 
     def write(client, minute, total):
         line = f"wx,station=A precipitation_running_total={total} {START + 60 * minute}"
         return client.post("/api/v2/write?precision=s", content=line)
 
     assert [write(one, 0, 10).status_code, write(other, 1, 10.4).status_code] == [204, 204]
-    store.stop()
+    shared_store.stop()
     for reply in write(one, 2, 11), one.get(WUNDERGROUND, params={"ID": "B", "tempf": 50}):
         assert reply.status_code == 503 and reply.headers["Retry-After"]
-    store.start()
+    shared_store.start()
     eventually(lambda: write(one, 3, 11.5).status_code == 204)
-    assert rain(other, "A") == [None, 0.4, 1.1]
+    assert rain(one, "A") == [None, 0.4, 1.1]
 
 
 def test_no_bad_line_sinks_its_batch(admin, device, token):

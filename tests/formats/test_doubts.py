@@ -137,9 +137,18 @@ def test_under_the_variables_own_names_an_absurd_number_is_a_reading(read):
     assert result.rows[0][2] == {"air_temperature": 999, "soil_moisture": 0.3}
 
 
-def test_a_comma_that_may_mark_thousands_is_not_guessed(read):
-    result = read(f"time;air_pressure\n{AT};1,013\n2024-01-20T14:00Z;998\n")
-    assert result.unreadable == [(2, "'air_pressure': the comma in 1,013 may mark decimals or thousands")]
+def test_a_comma_that_may_mark_thousands_is_settled_by_the_weather_or_not_at_all(read):
+    result = read(
+        "time;air_temperature;air_pressure;solar_radiation\n"
+        f"{AT};18,771;1,013;998\n2024-01-20T14:00Z;1;998;1,013\n"
+    )
+    assert list(result.rows[0][2].values()) == [18.771, 1013, 998]
+    assert result.unreadable == [(3, "'solar_radiation': the comma in 1,013 may mark decimals or thousands")]
+
+
+def test_a_first_row_without_a_number_is_not_taken_for_units(read):
+    result = read(f"time,air_temperature\n{AT},(1.5)\n2024-01-20T14:00Z,2\n")
+    assert [line for line, _ in result.unreadable] == [2]
 
 
 def test_unreadable_rows_are_reported_with_their_lines_and_sink_no_others(read):

@@ -77,6 +77,12 @@ def test_a_time_is_now_when_absent_and_kept_to_the_millisecond():
     assert parsed.batch.time.tolist() == [NOW, 1.235]
 
 
+def test_sound_rows_may_differ_in_their_variables_and_their_order():
+    sent = [{"x": 1, "y": 2}, {"y": 3, "x": 4}, {"z": None}]
+    parsed = parse_observations("[" + ",".join(row(values=json.dumps(each)) for each in sent) + "]", NOW)
+    assert [observation.values for observation in parsed.batch] == sent
+
+
 def test_rows_beyond_a_batchs_distinct_variables_are_rejected():
     parsed = parse_observations("[" + ",".join(row(values=many(64, name)) for name in "abcdea") + "]", NOW)
     assert parsed.indexes == [0, 1, 2, 3, 5] and "256 distinct" in parsed.rejected[0].reason

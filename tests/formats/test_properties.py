@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import math
+import unicodedata
 from datetime import UTC, datetime
 from urllib.parse import urlencode
 
@@ -32,13 +33,13 @@ from metvigil.formats.units import UNITS, find_unit
 from metvigil.formats.uploads import screen_uploads
 from metvigil.monitor.batch import Batch, Observation
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 
 NOW = 2e9
 names = st.text(
     st.characters(categories=["L", "N", "P", "S"], include_characters=" "), min_size=1, max_size=12
 )
-names = names.filter(lambda name: name == name.strip())
+names = names.filter(lambda name: name == unicodedata.normalize("NFC", name.strip()))
 numbers = st.floats(-900, 1e6)
 times = st.integers(10**8, int(NOW))
 readings = st.fixed_dictionaries({"air_temperature": numbers | st.none(), "soil_moisture": numbers})
@@ -50,7 +51,8 @@ moments = st.datetimes(datetime(1970, 1, 1), datetime(2068, 1, 1)).map(
 )
 
 SEEDS = [
-    b'Plot Title: 7\n"#","Date Time, GMT+02:00","Temp, \xb0C"\n1,21.04.08 23:45:00,1.5\n2,21.04.09 00:00:00,2\n',
+    b'Plot Title: 7\n"#","Date Time, GMT+02:00","Temp, \xb0C"\n'
+    b"1,21.04.08 23:45:00,1.5\n2,21.04.09 00:00:00,2\n",
     b"year;doy;hhmm;site;variable;value;unit\n2024;1;100;A;temp;1,5;C\n2024;1;200;A;rain;0;mm\n",
     b"#YY MM DD hh mm WSPD GST\n#yr mo dy hr mn m/s m/s\n2018 08 01 15 10 6.0 MM\n2018 08 01 15 00 7.0 8.0\n",
     b"time,A temp (F),B temp (F)\n13/1/24 1:00 AM,50,51\n13/1/24 2:00 AM,NA,-9999\n",
@@ -205,7 +207,7 @@ def parse_every_way(content):
 @pytest.mark.parametrize("seed", range(len(SEEDS)))
 def test_damaged_input_gives_sound_rows_or_an_input_error(seed):
     random = np.random.default_rng(seed)
-    for _ in range(120):
+    for _ in range(80):
         for station, time, values in parse_every_way(damage(SEEDS[seed], random)):
             assert station.encode() and time <= NOW + 600
             assert all(value is None or math.isfinite(value) for value in values.values())

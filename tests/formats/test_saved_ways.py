@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import unicodedata
 from datetime import UTC, datetime, timedelta
 
 import openpyxl
@@ -83,6 +84,7 @@ WAYS = {
         name: PLAIN.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
+    "accents apart": unicodedata.normalize("NFD", PLAIN),
     "CRLF": text(end="\r\n"),
     "CR": text(end="\r"),
     "no last line end": PLAIN.rstrip(),

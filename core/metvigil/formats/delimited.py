@@ -113,8 +113,8 @@ def _aligned(head: list[str], rows: list[Row], header: Header, spacing: str) -> 
                 cells[min(max(place, 0), len(cells) - 1)] += f" {word[0]}"
         aligned.append((line, cells))
     if sum(map(bool, aligned[header.row][1])) != len(spans):
-        line, names = rows[header.row]
-        raise InputError(f"the header on line {line} has {len(names)} names, and the rows {len(spans)} cells")
+        line, cells = rows[header.row]
+        raise InputError(f"the header on line {line} has {len(cells)} names, and the rows {len(spans)} cells")
     return aligned + rows[header.first_data :]
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
@@ -10,6 +11,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from metvigil.formats.observations import check_station
 from metvigil.monitor.batch import Batch, stack_columns
 from metvigil.monitor.times import iso
 
@@ -60,11 +62,12 @@ def escape(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def unescape(cell: str) -> str:
-    """Undo `escape`, and the ="007" by which spreadsheets keep leading zeros."""
+def station_id(cell: str) -> str:
+    """A cell as an id: less what `escape` or a spreadsheet's ="007" added, with its accents composed."""
+    cell = unicodedata.normalize("NFC", cell.strip())
     if cell.startswith('="') and cell.endswith('"'):
-        return cell[2:-1]
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+        cell = cell[2:-1]
+    return check_station(cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell)
 
 
 def _spelled(texts: Iterable[str], choices: NDArray[np.integer]) -> list[str]:

@@ -19,9 +19,7 @@ from metvigil.monitor.batch import Batch, StationInfo
 #: Called with what is being counted ("bytes" read, then "rows" handed on), how many are done, and of how many.
 Progress = Callable[[str, int, int], None]
 
-UNSTATED_ZONE = (
-    "the times state no zone; give --timezone, such as UTC, Europe/Dublin or +02:00"
-)
+UNSTATED_ZONE = "the times state no zone; give --timezone UTC, or one like Europe/Dublin or +02:00"
 _SHOWN = 20
 
 

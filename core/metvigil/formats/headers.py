@@ -82,8 +82,9 @@ def _is_data(cells: Sequence[str]) -> bool:
 
 
 def _has_figures(cells: Sequence[str]) -> bool:
-    """Whether a row has a number, and no unit beside it."""
-    return any(map(is_number, cells)) and not any(len(cell) > 1 and key(cell) in SPELLINGS for cell in cells)
+    """Whether a row has a time, or a number and no unit beside it."""
+    has_unit = any(len(cell) > 1 and key(cell) in SPELLINGS for cell in cells)
+    return any(map(split_stamp, cells)) or (any(map(is_number, cells)) and not has_unit)
 
 
 def _is_upper_half(above: list[str], names: list[str]) -> bool:

@@ -120,7 +120,7 @@ def find_layout(table: Table, file_name: str, options: FileOptions) -> Layout:
     if station and not station.role:
         doubts.append(f"column {quoted(station.name)} was taken for the station; see --column NAME=station")
 
-    named = next((found[1] for pattern in _STATION_LINES if (found := pattern.search(preamble))), None)
+    named = next((line[1] for pattern in _STATION_LINES if (line := pattern.search(preamble))), None)
     used = {reading.column for reading in readings}
     return Layout(
         vendor=vendor,

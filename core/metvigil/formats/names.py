@@ -84,7 +84,7 @@ def _role_key(header: str) -> str:
 
 def _readings(header: str, glued: bool = True) -> Iterator[tuple[list[str], str, bool]]:
     """Ways to split a header into a name and a unit, and whether punctuation marks that unit as one."""
-    brackets = []
+    brackets, header = [], header.replace("（", "(").replace("）", ")")
     while found := _BRACKETS.search(header):
         brackets.append((found[1] or found[2] or "").strip())
         header = f"{header[: found.start()]} {header[found.end() :]}"
@@ -134,7 +134,7 @@ def _word_ideas(word: str) -> frozenset[str] | None:
         return IDEAS[word]
     for cut in range(len(word) - 2, 2, -1):
         head, tail = word[:cut], word[cut:]
-        if head in IDEAS and (len(tail) > 2 or tail in ("ws", "rh", "pt")):
+        if head in IDEAS and (len(tail) > 2 or tail in ("ws", "rh", "pt", "in")):
             rest = _word_ideas(tail)
             if rest is not None:
                 return IDEAS[head] | rest

@@ -3,14 +3,18 @@
 import json
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import chain
+from operator import itemgetter
 from typing import Any, NamedTuple
 
+import numpy as np
 import orjson
 
 from metvigil.formats.errors import InputError, TooLargeError, quoted
-from metvigil.monitor.batch import Batch
+from metvigil.monitor.batch import Batch, Observation
 from metvigil.monitor.times import MINUTE, iso
 
 MAX_BATCH_LENGTH = 10_000
@@ -22,7 +26,7 @@ MAX_VARIABLE_LENGTH = 64
 MAX_AHEAD = 10 * MINUTE
 EARLIEST = datetime(1900, 1, 1, tzinfo=UTC).timestamp()
 
-_FIELDS = frozenset(("station", "time", "values"))
+_FIELDS = itemgetter("station"), itemgetter("time"), itemgetter("values")
 _READING_TYPES = frozenset((float, int, type(None)))
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling of Persian, Hindi and emoji
 _TOO_DEEP = f"the JSON is nested more than {MAX_NESTING} levels deep"
@@ -77,40 +81,59 @@ def screen(rows: Sequence[Any], now: float) -> Parsed:
     """Check rows shaped like the JSON observation. An `InputError` among them is a row already rejected."""
     if len(rows) > MAX_BATCH_LENGTH:
         raise TooLargeError(f"a batch holds at most {MAX_BATCH_LENGTH:,} observations, not {len(rows):,}")
-    observations: list[Any] = []
-    indexes, rejected = [], []
-    # Names and times recur, so each is checked once.
-    stations: set[str] = set()
+    with suppress(InputError, LookupError, TypeError):
+        return Parsed(_all_sound(rows, now), list(range(len(rows))), [])
+    observations, indexes, rejected = [], [], []
     variables: set[str] = set()
-    times: dict[str, float] = {}
     for index, row in enumerate(rows):
         try:
-            if type(row) is not dict:
-                raise row if isinstance(row, InputError) else InputError("an observation must be an object")
-            station, when, values = row.get("station"), row.get("time"), row.get("values")
-            if type(station) is not str or station not in stations:
-                stations.add(check_station(station))
-            if not _FIELDS.issuperset(row):
-                _check_other_fields(row)
-            if type(when) is not str:
-                time = _time(when, now)
-            elif when in times:
-                time = times[when]
-            else:
-                time = times[when] = _time(when, now)
-            if not (
-                type(values) is dict
-                and 0 < len(values) <= MAX_OBSERVATION_VARIABLES
-                and variables.issuperset(values)
-                and _READING_TYPES.issuperset(map(type, values.values()))
-            ):
-                _check_values(values, variables)
+            observations.append(_observation(row, now, variables))
+            indexes.append(index)
         except InputError as error:
             rejected.append(Rejected(index, str(error)))
-        else:
-            observations.append((station, time, values))
-            indexes.append(index)
     return Parsed(Batch.of(observations), indexes, rejected)
+
+
+def _all_sound(rows: Sequence[Any], now: float) -> Batch:
+    """The usual case, by columns, checking each distinct name and time once. Raises if any row is unusual."""
+    names, whens, readings = (list(map(field, rows)) for field in _FIELDS)
+    numbers = list(chain.from_iterable(map(dict.values, readings)))
+    if (
+        set(map(len, rows)) != {3}
+        or bool in set(map(type, whens))
+        or set(map(type, numbers)) - _READING_TYPES
+    ):
+        raise TypeError
+    stations = {check_station(name): index for index, name in enumerate(dict.fromkeys(names))}
+    times = list(map({when: _time(when, now) for when in set(whens)}.__getitem__, whens))
+    variables: set[str] = set()
+    for layout in (layouts := set(map(tuple, readings))):
+        _check_variables(layout, variables)
+    if len(layouts) > 1:
+        return Batch.of(map(Observation, names, times, readings))
+    values = np.array(numbers, np.float64).reshape(len(rows), -1)
+    station = np.array(list(map(stations.__getitem__, names)), np.int32)
+    return Batch(
+        list(stations), list(readings[0]), station, np.array(times), values, np.ones(values.shape, np.bool_)
+    )
+
+
+def _observation(row: Any, now: float, variables: set[str]) -> Observation:
+    if not isinstance(row, dict):
+        raise row if isinstance(row, InputError) else InputError("an observation must be an object")
+    station, values = check_station(row.get("station")), row.get("values")
+    if row.keys() - {"station", "time", "values"}:
+        _check_other_fields(row)
+    time = _time(row.get("time"), now)
+    if not isinstance(values, dict):
+        raise InputError('values must be an object, like {"air_temperature": 3.9}')
+    for name, value in values.items():
+        if type(value) not in _READING_TYPES:
+            raise InputError(
+                f"{check_variable(name)} must be a finite number or null, not {_describe(value)}"
+            )
+    _check_variables(values, variables)
+    return Observation(station, time, values)
 
 
 def check_station(station: object) -> str:
@@ -154,20 +177,14 @@ def _check_other_fields(row: dict[str, Any]) -> None:
     raise InputError(_TOO_DEEP)
 
 
-def _check_values(values: object, variables: set[str]) -> None:
-    """Say what is wrong with a row's readings, or else add their names to the batch's `variables`."""
-    if not isinstance(values, dict) or not values:
-        raise InputError('values must be an object with at least one reading, like {"air_temperature": 3.9}')
-    if len(values) > MAX_OBSERVATION_VARIABLES:
-        raise InputError(f"an observation holds at most {MAX_OBSERVATION_VARIABLES} variables")
-    for name, value in values.items():
-        if name not in variables:
-            check_variable(name)
-        if type(value) not in _READING_TYPES:
-            raise InputError(f"{name} must be a finite number or null, not {_describe(value)}")
-    if len(variables.union(values)) > MAX_BATCH_VARIABLES:
+def _check_variables(names: Collection[str], variables: set[str]) -> None:
+    """Say what is wrong with the names of a row's readings, or else add them to the batch's `variables`."""
+    if not 0 < len(names) <= MAX_OBSERVATION_VARIABLES:
+        raise InputError(f"values must hold at least one variable and at most {MAX_OBSERVATION_VARIABLES}")
+    new = [check_variable(name) for name in names if name not in variables]
+    if len(variables) + len(new) > MAX_BATCH_VARIABLES:
         raise InputError(f"a batch holds at most {MAX_BATCH_VARIABLES} distinct variables")
-    variables.update(values)
+    variables.update(new)
 
 
 def _time(when: Any, now: float) -> float:

@@ -59,13 +59,21 @@ class Reading:
                 return _WORDS[self.variable][cell.strip().lower()]
             except KeyError:
                 raise InputError(f"{quoted(cell.strip())} is not a number") from None
-        number = to_number(parts[0], decimal)
+        number = to_number(parts[0], decimal or self._only_mark(parts[0], interval))
         coded = vendor.codes.get(self.variable, {}).get(number, number)
         if coded is None or number in _SENTINELS:
             return math.nan
         value = self.unit.convert(coded, interval)
         doubtful = number in _DOUBTFUL and not self.exact and self.variable in UNITS
         return math.nan if doubtful and not plausible(self.variable, value) else value
+
+    def _only_mark(self, digits: str, interval: float) -> str | None:
+        """For a comma, the one decimal mark that gives weather: 18,771 °C, but 1,013 hPa."""
+        if "," not in digits or self.variable not in UNITS:
+            return None
+        values = {mark: self.unit.convert(to_number(digits, mark), interval) for mark in ".,"}
+        marks = [mark for mark, value in values.items() if plausible(self.variable, value)]
+        return marks[0] if len(marks) == 1 else None
 
     def is_text(self) -> bool:
         """Whether most of the column is text that stands for no reading."""

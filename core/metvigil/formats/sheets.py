@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from metvigil.formats.clocks import Clock
 from metvigil.formats.delimited import open_delimited
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.export import unescape
+from metvigil.formats.export import station_id
 from metvigil.formats.layout import find_layout
 from metvigil.formats.numbers import ABSENT, CellCache
-from metvigil.formats.observations import check_station
 from metvigil.formats.options import FileOptions
 from metvigil.formats.records import UPLOAD, open_json, open_uploads
 from metvigil.formats.table import Block, Table, is_remark
@@ -44,9 +43,9 @@ class Sheet:
         self.layout = layout = find_layout(table, table.sheet if name != source.name else name, options)
         self.variables = list(dict.fromkeys(reading.variable for reading in layout.readings))
         #: With one column a station, those stations.
-        self._across = list(dict.fromkeys(check_station(r.station) for r in layout.readings if r.station))
+        self._across = list(dict.fromkeys(station_id(r.station) for r in layout.readings if r.station))
         #: --station renames the only station of a file, and picks one of several.
-        self._wanted = options.station
+        self._wanted = options.station and station_id(options.station)
         self._rename = options.station is not None and not self._across and not self._has_several_stations()
         if not (layout.station_column or layout.station or self._across):
             raise InputError("nothing names the station; add a station column, or give --station")
@@ -67,13 +66,13 @@ class Sheet:
             texts = layout.time.texts(block.columns)
             times = _checked(clock.read(texts), texts, clock, problems)
             if self._across:
-                station = np.broadcast_to(np.arange(len(stations)), (len(times), len(stations)))
+                places = np.tile(np.arange(len(stations), dtype=np.float64), (len(times), 1))
             else:
                 column = layout.station_column
                 names = block.columns[column.index] if column else [ABSENT] * len(times)
-                station = _checked(numbers.read(names), names, numbers, problems)[:, None]
-            usable = np.isfinite(station) & np.isfinite(times)[:, None]
-            station = np.where(usable, station, 0).astype(np.int32)
+                places = _checked(numbers.read(names), names, numbers, problems)[:, None]
+            usable = np.isfinite(places) & np.isfinite(times)[:, None]
+            station = np.where(usable, places, 0).astype(np.int32)
             share = self._shares(block)
             clock.unfold(times, station[:, 0] * (len(parsers) + 1) + share + 1, layout.step or HOUR)
             values, present = self._readings(block, parsers, share, problems)
@@ -102,7 +101,11 @@ class Sheet:
             if reading.column.selector:
                 rows = rows[share == index]
                 cells = [cells[row] for row in rows.tolist()]
-            place = rows, across.get(reading.station or "", 0), self.variables.index(reading.variable)
+            place = (
+                rows,
+                across[station_id(reading.station)] if reading.station else 0,
+                self.variables.index(reading.variable),
+            )
             values[place] = numbers = parser.read(cells)
             present[place] = [cell != ABSENT for cell in cells] if ABSENT in parser else True
             for bad in np.flatnonzero(np.isinf(numbers)).tolist():
@@ -120,8 +123,7 @@ class Sheet:
         return np.array([known.get(selector, -1) for selector in selectors], np.int64)
 
     def _station(self, cell: str) -> str:
-        name = self.layout.station if cell == ABSENT or self._rename else unescape(cell.strip())
-        return check_station(name)
+        return station_id((self.layout.station or "") if cell == ABSENT or self._rename else cell)
 
     def _has_several_stations(self) -> bool:
         names: set[str] = set()

@@ -4,10 +4,9 @@ from typing import Any
 
 from metvigil.formats.delimited import split_rows
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.export import unescape
+from metvigil.formats.export import station_id
 from metvigil.formats.names import role, role_rank
 from metvigil.formats.numbers import is_missing, split_number, to_number
-from metvigil.formats.observations import check_station
 from metvigil.formats.table import Row, is_remark
 from metvigil.formats.text import Source
 from metvigil.formats.words import key
@@ -28,7 +27,7 @@ def parse_stations(source: Source) -> dict[str, StationInfo]:
             if len(cells) <= places["station"] or "".join(cells[places["end"] :]).strip():
                 raise InputError(f"it has {len(cells)} cells, and the header has {places['end']}")
             given = {field: cells[place].strip() for field, place in places.items() if place < len(cells)}
-            name = check_station(unescape(given.pop("station")))
+            name = station_id(given.pop("station"))
             stations[name] = StationInfo(
                 **{field: _value(field, cell) for field, cell in given.items() if not is_missing(cell)}
             )
