@@ -92,8 +92,8 @@ def print_catches(record, stations):
             during = [[days for days in opened if 0 <= days <= FAULT_DAYS] for opened in delays]
             first = [min(opened) for opened in during if opened]
             print(
-                f"day charts {'on' if day_charts else 'off'}, {kind}: caught {len(first)} of {len(during)} with "
-                f"{sum(map(len, during))} alarms, median {np.median(first or [np.nan]):.1f} days"
+                f"day charts {'on' if day_charts else 'off'}, {kind}: caught {len(first)} of {len(during)} "
+                f"with {sum(map(len, during))} alarms, median {np.median(first or [np.nan]):.1f} days"
             )
 
 

@@ -31,6 +31,7 @@ _RANKS_CHARTED = {"r": 1, "q": 4, "s": 14}
 _FEWEST_TYPICAL = 12
 _REFIT_DAYS = 120
 _RESAMPLES = 3
+_SENSORS_AT_ONCE = 128
 _TRAPEZOID = np.array([0.5, *[1.0] * 22, 0.5], np.float32)
 
 MODAL = np.dtype(
@@ -93,7 +94,10 @@ def _place(
     settled = ring.settled(store, rows, day)
     _refit_due(roster, rows, settled)
     typical = settled & ~modal["atypical"][rows]
-    remote = remoteness(curves, store["curve"][rows], typical, modal["bandwidth"][rows])
+    remote, bandwidth = np.empty(len(rows), np.float32), modal["bandwidth"][rows]
+    for start in range(0, len(rows), _SENSORS_AT_ONCE):
+        some = slice(start, start + _SENSORS_AT_ONCE)
+        remote[some] = remoteness(curves[some], store["curve"][rows[some]], typical[some], bandwidth[some])
     reference = np.sort(np.where(settled, modal["remoteness"][rows], np.inf), axis=1)
     size = settled.sum(axis=1)
     middle, high = (reference[np.arange(len(rows)), (share * size).astype(np.intp)] for share in (0.5, 0.84))
