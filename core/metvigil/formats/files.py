@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.merging import combine_rows, in_time_order, with_columns
+from metvigil.formats.merging import combine_rows, in_time_order, with_columns, with_own_stations
 from metvigil.formats.options import FileOptions
 from metvigil.formats.rain import RunningTotals, after_conversion
 from metvigil.formats.sheets import Sheet, open_sheets
@@ -16,7 +16,7 @@ from metvigil.formats.stations import parse_stations
 from metvigil.formats.text import Source
 from metvigil.monitor.batch import Batch, StationInfo
 
-#: Called with what is being counted ("bytes" read, then "rows" handed on), how many are done, and of how many.
+#: Called with what is counted ("bytes" read, then "rows" handed on), how many are done, and of how many.
 Progress = Callable[[str, int, int], None]
 
 UNSTATED_ZONE = "the times state no zone; give --timezone UTC, or one like Europe/Dublin or +02:00"
@@ -73,7 +73,7 @@ class Record:
             done += len(batch)
             combined, repeats = combine_rows(with_columns(batch, self._columns))
             self.repeats += repeats
-            yield totals.convert(combined)
+            yield totals.convert(with_own_stations(combined))
             progress("rows", done, sum(tally.rows for tally in self.tallies.values()))
 
     def _read(self, progress: Progress) -> Iterator[Batch]:

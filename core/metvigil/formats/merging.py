@@ -67,6 +67,17 @@ def with_columns(batch: Batch, variables: list[str]) -> Batch:
     )
 
 
+def with_own_stations(batch: Batch) -> Batch:
+    """Name only the stations that have rows, in the order of their first rows."""
+    used, first = np.unique(batch.station, return_index=True)
+    used = used[np.argsort(first)]
+    renumbered = np.zeros(len(batch.stations), np.int32)
+    renumbered[used] = np.arange(len(used))
+    return replace(
+        batch, stations=[batch.stations[index] for index in used], station=renumbered[batch.station]
+    )
+
+
 def _sorted(batches: list[Batch]) -> Batch:
     batch = Batch.join(batches)
     return batch.take(np.argsort(batch.time, kind="stable"))

@@ -148,4 +148,4 @@ def _table(kind: str, counts: str, records: Callable[[], Records], preamble: lis
                     unreadable.append((number, str(error)))
             yield to_block(rows, len(names), 0)._replace(unreadable=unreadable)
 
-    return Table(kind, names, blocks, [[] for _ in names], preamble, frozenset(literal), counts)
+    return Table(kind, names, blocks, [[] for _ in names], preamble, frozenset(literal), counts, sparse=True)

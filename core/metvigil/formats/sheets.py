@@ -42,8 +42,9 @@ class Sheet:
         self.source, self.table, self.name = source, table, name
         self.layout = layout = find_layout(table, table.sheet if name != source.name else name, options)
         self.variables = list(dict.fromkeys(reading.variable for reading in layout.readings))
-        #: With one column a station, those stations.
-        self._across = list(dict.fromkeys(station_id(r.station) for r in layout.readings if r.station))
+        across = dict.fromkeys(station_id(reading.station) for reading in layout.readings if reading.station)
+        #: With one column a station, those stations and their numbers.
+        self._across = {name: number for number, name in enumerate(across)}
         #: --station renames the only station of a file, and picks one of several.
         self._wanted = options.station and station_id(options.station)
         self._rename = options.station is not None and not self._across and not self._has_several_stations()
@@ -53,18 +54,14 @@ class Sheet:
     def read(self) -> Iterator[Rows]:
         """Pass over the table."""
         layout = self.layout
-        clock = Clock(layout.date_order, layout.zone)
-        interval = layout.vendor.interval or abs(layout.step or HOUR)
-        parsers = [
-            CellCache(partial(reading.parse, vendor=layout.vendor, decimal=layout.decimal, interval=interval))
-            for reading in layout.readings
-        ]
-        stations = {name: index for index, name in enumerate(self._across)}
+        clock, parsers = Clock(layout.date_order, layout.zone), self._parsers()
+        stations = self._across.copy()
         numbers = CellCache(lambda cell: stations.setdefault(self._station(cell), len(stations)))
         for block in self.table.blocks(layout.needed):
             problems: dict[int, str] = {}
             texts = layout.time.texts(block.columns)
             times = _checked(clock.read(texts), texts, clock, problems)
+            # From here on, arrays have an axis for the stations across a row, which is usually one.
             if self._across:
                 places = np.tile(np.arange(len(stations), dtype=np.float64), (len(times), 1))
             else:
@@ -80,13 +77,22 @@ class Sheet:
             if self._wanted is not None:
                 usable &= station == stations.get(self._wanted, -1)
             rows = np.nonzero(usable)[0]
-            batch = Batch(
-                list(stations), self.variables, station[usable], times[rows], values[usable], present[usable]
+            columns = station[usable], times[rows], values[usable], present[usable]
+            bad = [(block.lines[row], why) for row, why in problems.items() if not self._skips(block, row)]
+            yield Rows(
+                Batch(list(stations), self.variables, *columns),
+                np.array(block.lines, np.int64)[rows],
+                sorted([*block.unreadable, *bad]),
             )
-            unreadable = [
-                (block.lines[row], why) for row, why in problems.items() if not self._is_skipped(block, row)
-            ]
-            yield Rows(batch, np.array(block.lines, np.int64)[rows], sorted([*block.unreadable, *unreadable]))
+
+    def _parsers(self) -> list[CellCache]:
+        """One for each reading. Stations' columns of one variable share theirs."""
+        layout, parsers = self.layout, {}
+        interval = layout.vendor.interval or abs(layout.step or HOUR)
+        for reading in layout.readings:
+            parse = partial(reading.parse, vendor=layout.vendor, decimal=layout.decimal, interval=interval)
+            parsers[reading.variable, reading.unit] = CellCache(parse)
+        return [parsers[reading.variable, reading.unit] for reading in layout.readings]
 
     def _readings(
         self, block: Block, parsers: list[CellCache], share: NDArray[np.int64], problems: dict[int, str]
@@ -94,24 +100,19 @@ class Sheet:
         """The readings by row, station across and variable, and which of them were given."""
         values = np.full((len(block.lines), len(self._across) or 1, len(self.variables)), np.nan)
         present = np.zeros(values.shape, np.bool_)
-        across = {name: index for index, name in enumerate(self._across)}
         for index, (reading, parser) in enumerate(zip(self.layout.readings, parsers, strict=True)):
             cells = block.columns[reading.column.index]
             rows = np.arange(len(cells))
             if reading.column.selector:
                 rows = rows[share == index]
                 cells = [cells[row] for row in rows.tolist()]
-            place = (
-                rows,
-                across[station_id(reading.station)] if reading.station else 0,
-                self.variables.index(reading.variable),
-            )
+            across = self._across[station_id(reading.station)] if reading.station else 0
+            place = rows, across, self.variables.index(reading.variable)
             values[place] = numbers = parser.read(cells)
-            present[place] = [cell != ABSENT for cell in cells] if ABSENT in parser else True
+            present[place] = [cell != ABSENT for cell in cells] if self.table.sparse else True
             for bad in np.flatnonzero(np.isinf(numbers)).tolist():
-                problems.setdefault(
-                    int(rows[bad]), f"{quoted(reading.column.name)}: {parser.reason(cells[bad])}"
-                )
+                reason = parser.reason(cells[bad])
+                problems.setdefault(int(rows[bad]), f"{quoted(reading.column.name)}: {reason}")
         return values, present
 
     def _shares(self, block: Block) -> NDArray[np.int64]:
@@ -129,16 +130,13 @@ class Sheet:
         names: set[str] = set()
         if column := self.layout.station_column:
             for block in self.table.blocks(self.layout.needed):
-                names |= {cell.strip() for cell in set(block.columns[column.index])} - {
-                    "",
-                    ABSENT,
-                    column.name,
-                }
+                names.update(map(str.strip, block.columns[column.index]))
+                names -= {"", ABSENT, column.name}
                 if len(names) > 1:
                     return True
         return False
 
-    def _is_skipped(self, block: Block, row: int) -> bool:
+    def _skips(self, block: Block, row: int) -> bool:
         """Whether a row is blank, a comment, or the header again, as where files were joined."""
         cells = [column[row].strip() for column in block.columns]
         time = self.layout.time.columns[-1]

@@ -40,6 +40,8 @@ class Table:
     counts: str = "line"
     #: The name of its sheet in a workbook.
     sheet: str = ""
+    #: Whether a row may lack a cell altogether, as a JSON record may.
+    sparse: bool = False
 
 
 def in_blocks(rows: Iterable[Row], width: int, needed: int) -> Iterator[Block]:
