@@ -152,6 +152,12 @@ def test_a_token_that_would_not_do_what_was_asked_is_not_made(admin, wanted):
     assert admin.post("/v1/tokens", json=wanted).status_code == 422
 
 
+def test_a_networks_admin_cannot_subscribe_through_apprise(guarded, new_token, network, receiver):
+    wanted = {"channel": "apprise", "url": f"json://127.0.0.1:{receiver.port}"}
+    with guarded.client(network, headers=bearer(new_token("admin", network=network))) as client:
+        assert client.post("/v1/subscriptions", json=wanted).status_code == 403
+
+
 def test_revoking_a_token_ends_its_sockets_and_streams_and_no_others(guarded, admin, new_token, network):
     revoked, kept = new_token("admin"), new_token("admin")
     with (

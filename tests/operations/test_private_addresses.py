@@ -47,7 +47,17 @@ def test_a_private_receiver_cannot_be_subscribed(admin, receiver, host):
 
 
 @pytest.mark.parametrize(
-    "url", ["hook", "ftp://localhost/", "http://", "http://a..b/", "http://localhost:99999", "http://\n"]
+    "url",
+    [
+        "hook",
+        "ftp://localhost/",
+        "http://",
+        "http://a..b/",
+        "http://local host/",
+        "http://xn--a.localhost/",
+        "http://localhost:99999",
+        "http://\n",
+    ],
 )
 def test_a_url_that_could_never_work_is_refused(client, url):
     assert client.post("/v1/subscriptions", json={"url": url}).status_code == 422

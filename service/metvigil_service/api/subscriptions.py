@@ -3,10 +3,11 @@
 from typing import Literal
 
 import httpx
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from metvigil.monitor.times import iso
+from metvigil_service.access import grant_of
 from metvigil_service.api import schemas
 from metvigil_service.api.context import CurrentNetwork, Limit, not_found, page_of
 from metvigil_service.api.problems import Problem
@@ -48,8 +49,13 @@ class TestResult(BaseModel):
 
 
 @router.post("", status_code=201)
-async def subscribe(network: CurrentNetwork, wanted: NewSubscription) -> CreatedSubscription:
+async def subscribe(
+    request: Request, network: CurrentNetwork, wanted: NewSubscription
+) -> CreatedSubscription:
     """Deliver the network's alarm events from now on."""
+    if wanted.channel == "apprise" and grant_of(request.scope).network is not None:
+        # Some of its URLs name files and programs of the machine that it runs on.
+        raise Problem(403, "Only an admin of all networks may subscribe through Apprise.")
     try:
         await CHANNELS[wanted.channel].check(
             wanted.url, allow_private=network.store.settings.allow_private_webhooks

@@ -1,6 +1,7 @@
 """The HTTP client of the channels."""
 
 import asyncio
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -46,12 +47,14 @@ async def check_url(url: str, *, allow_private: bool) -> None:
     """Refuse at once a URL to which `post` never could deliver."""
     try:
         parts = httpx.URL(url)
-        host = parts.raw_host.decode("ascii")
-        host.encode("idna")  # as the resolver will; it refuses empty and overlong labels
+        # Decoding and encoding the name again shows up the labels that the resolver would refuse.
+        parts.host.encode("idna")
     except (httpx.InvalidURL, ValueError) as error:
         raise DeliveryError(f"the URL is malformed: {error}") from None
-    if parts.scheme not in ("http", "https") or not host or not 0 < (parts.port or 80) < 65536:
-        raise DeliveryError("the URL must start with http:// or https://, and name a host and a valid port")
+    host = parts.raw_host.decode()
+    valid_port = parts.port is None or 0 < parts.port < 65536
+    if not (parts.scheme in ("http", "https") and re.fullmatch(r"[\w.:-]+", host) and valid_port):
+        raise DeliveryError("the URL must start with http:// or https://, and name a valid host and port")
     if not allow_private:
         # A name that does not resolve today may do so later, and every connection is checked anyway.
         with suppress(OSError):

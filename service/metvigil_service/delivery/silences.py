@@ -26,7 +26,7 @@ class NewSilence(_Match):
     )
 
     starts_at: AwareDatetime = Field(
-        default_factory=lambda: datetime.now(UTC), description="Absent, it is now."
+        default_factory=lambda: datetime.now(UTC).replace(microsecond=0), description="Absent, it is now."
     )
     ends_at: AwareDatetime | None = None
     minutes: float | None = Field(None, gt=0, le=_LONGEST / timedelta(minutes=1))

@@ -34,7 +34,11 @@ async def run_demo(port: int) -> None:
     with tempfile.TemporaryDirectory(prefix="metvigil-demo-") as folder:
         # Unvalidated, so that no METVIGIL_* variable is read: one of them may name a real store.
         settings = Settings.model_construct(
-            port=port, data_dir=Path(folder), log_level="warning", log_format="text"
+            port=port,
+            data_dir=Path(folder),
+            reading_retention_days=365,
+            log_level="warning",
+            log_format="text",
         )
         configure_logging(settings.log_level, settings.log_format)
         async with (
@@ -55,7 +59,7 @@ def _introduce(url: str) -> None:
 
 
 async def _replay(client: httpx.AsyncClient, url: str) -> None:
-    for station, info in record.stations().items():
+    for station, info in record.STATIONS.items():
         (await client.put(f"/v1/stations/{station}", json=asdict(info))).raise_for_status()
     observations = record.observations()
     days = observations.time // DAY
