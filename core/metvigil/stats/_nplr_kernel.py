@@ -47,11 +47,11 @@ def nplr_step(state: Any, score: float, weights: NDArray[np.float64], learn: boo
     _push(state, score, weights)
     if state.window_count < len(weights) or state.reference_count < MIN_REFERENCE:
         return np.nan
-    return nplr_statistic(state.weight_below, state.reference_below, state.reference_count, weights)
+    return _statistic(state.weight_below, state.reference_below, state.reference_count, weights)
 
 
 @compiled
-def nplr_statistic(
+def _statistic(
     weight_below: NDArray[np.float64],
     reference_below: NDArray[np.int32],
     reference_count: int,
