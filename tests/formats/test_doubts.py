@@ -8,7 +8,7 @@ import pytest
 
 from metvigil.formats.errors import InputError, TooLargeError
 from metvigil.formats.files import read_stations
-from metvigil.formats.names import meaning
+from metvigil.formats.spelling.names import meaning
 from metvigil.monitor.batch import StationInfo
 
 AT = "2024-01-20T13:00Z"
@@ -125,6 +125,12 @@ def test_a_header_for_something_else_is_not_taken(header):
     assert meaning(header) is None
 
 
+def test_two_columns_of_one_name_get_a_note_and_are_told_apart_by_number(read):
+    content = f"time,Temp (C),Temp (C)\n{AT},21,5\n"
+    assert "only the first was read" in read(content).notes
+    assert read(content, columns=("3=air_temperature",)).series("air_temperature") == [5]
+
+
 def test_sentinels_depend_on_the_variable(read):
     result = read(f"time,Temp (C),Pressure (hPa),Wind (m/s),RH (%)\n{AT},999,999,469,-99.9\n")
     assert list(result.rows[0][2].values()) == [None, 999, 469, None]
@@ -230,6 +236,8 @@ def archive(name, content):
 REFUSED = {
     "the file is empty": lambda: b"",
     "found no rows": lambda: "station,time,air_temperature\n",
+    "'Saturday', not a date": lambda: temperatures("Saturday"),
+    "NAME=value": lambda: f"time,variable,EWR,JFK\n{AT},air_temperature,5,6\n",
     "binary data": lambda: bytes(range(256)) * 4,
     "old Excel workbook": lambda: b"\xd0\xcf\x11\xe0" + bytes(500),
     "zip archive": lambda: archive("data.csv", temperatures(AT)),

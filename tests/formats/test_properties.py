@@ -15,22 +15,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from metvigil.formats.bodies import parse_body
-from metvigil.formats.consoles import parse_fields, parse_upload
-from metvigil.formats.delimited import split_rows
+from metvigil.formats.devices.consoles import parse_fields, parse_upload
+from metvigil.formats.devices.line_protocol import parse_lines
+from metvigil.formats.devices.uploads import screen_uploads
 from metvigil.formats.errors import InputError
 from metvigil.formats.export import FlagsCsv
-from metvigil.formats.line_protocol import parse_lines
 from metvigil.formats.merging import in_time_order
-from metvigil.formats.names import meaning
-from metvigil.formats.numbers import split_number, to_number
 from metvigil.formats.observations import parse_observations
 from metvigil.formats.options import FileOptions
 from metvigil.formats.rain import counters_increment
-from metvigil.formats.stamps import split_stamp
+from metvigil.formats.spelling.names import meaning
+from metvigil.formats.spelling.numbers import split_number, to_number
+from metvigil.formats.spelling.stamps import split_stamp
+from metvigil.formats.spelling.units import UNITS, find_unit
 from metvigil.formats.stations import parse_stations
-from metvigil.formats.text import Source
-from metvigil.formats.units import UNITS, find_unit
-from metvigil.formats.uploads import screen_uploads
+from metvigil.formats.tables.delimited import split_rows
+from metvigil.formats.tables.text import Source
 from metvigil.monitor.batch import Batch, Observation
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=40)

@@ -129,6 +129,7 @@ WAYS = {
     "dots and short years": text(rows(time="%d.%m.%y %H:%M")),
     "month names": text(rows(time="%d-%b-%Y %H:%M")),
     "spelled out": text(rows(time="%a, %B %d, %Y %I:%M %p"), ";"),
+    "time before date": text(rows(time="%H:%M %d/%m/%Y")),
     "compact": text(rows(time="%Y%m%d%H%M")),
     "offsets": text(rows(time=lambda when: f"{when + timedelta(hours=5.5):%FT%T}+05:30")),
     "epoch seconds": text(rows(time=lambda when: f"{when.replace(tzinfo=UTC).timestamp():.0f}")),
@@ -148,6 +149,14 @@ WAYS = {
     "one column a station and variable": text(
         [["time", *(f"{row[0]}_{name}" for row in BODY[:2] for name in NAMES)]]
         + [[one[1], *one[2:], *other[2:]] for one, other in zip(BODY[::2], BODY[1::2], strict=True)]
+    ),
+    "stations over variables": text(
+        [["", *(row[0] for row in BODY[:2] for _ in NAMES)], ["time", *NAMES * 2]]
+        + [[one[1], *one[2:], *other[2:]] for one, other in zip(BODY[::2], BODY[1::2], strict=True)]
+    ),
+    "one row a reading, under other names": text(
+        [["station", "time", "what", "x"]]
+        + [[*row[:2], name, row[place]] for row in BODY for place, name in enumerate(NAMES, 2)]
     ),
     "JSON": json.dumps(OBSERVATIONS),
     "JSON Lines": "\n".join(map(json.dumps, OBSERVATIONS)),

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from metvigil.formats.devices.uploads import Upload, screen_uploads
 from metvigil.formats.errors import InputError, TooLargeError
 from metvigil.formats.files import UNSTATED_ZONE
 from metvigil.formats.observations import (
@@ -14,8 +15,7 @@ from metvigil.formats.observations import (
 )
 from metvigil.formats.options import FileOptions
 from metvigil.formats.sheets import open_sheets
-from metvigil.formats.text import Source
-from metvigil.formats.uploads import Upload, screen_uploads
+from metvigil.formats.tables.text import Source
 
 _TABLES = frozenset(("text/csv", "application/csv", "text/tab-separated-values"))
 _LINES = frozenset(

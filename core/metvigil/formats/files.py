@@ -13,7 +13,7 @@ from metvigil.formats.options import FileOptions
 from metvigil.formats.rain import RunningTotals, after_conversion
 from metvigil.formats.sheets import Sheet, open_sheets
 from metvigil.formats.stations import parse_stations
-from metvigil.formats.text import Source
+from metvigil.formats.tables.text import Source
 from metvigil.monitor.batch import Batch, StationInfo
 
 #: Called with what is counted ("bytes" read, then "rows" handed on), how many are done, and of how many.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.observations import check_station, check_variable
-from metvigil.formats.units import UNITS, find_unit, unit_names
+from metvigil.formats.spelling.units import UNITS, find_unit, unit_names
 from metvigil.monitor.times import zone
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

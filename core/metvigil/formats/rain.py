@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from metvigil.formats.merging import with_columns
-from metvigil.formats.units import RUNNING_TOTAL
+from metvigil.formats.spelling.units import RUNNING_TOTAL
 from metvigil.monitor.batch import Batch
 from metvigil.monitor.times import HOUR
 

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.formats.clocks import Clock
-from metvigil.formats.delimited import open_delimited
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.export import station_id
-from metvigil.formats.layout import find_layout
-from metvigil.formats.numbers import ABSENT, CellCache
+from metvigil.formats.meaning.clocks import Clock
+from metvigil.formats.meaning.layout import find_layout
 from metvigil.formats.options import FileOptions
-from metvigil.formats.records import UPLOAD, open_json, open_uploads
-from metvigil.formats.table import Block, Table, is_remark
-from metvigil.formats.text import Source
-from metvigil.formats.workbooks import open_workbook
+from metvigil.formats.spelling.numbers import ABSENT, CellCache
+from metvigil.formats.tables.delimited import open_delimited
+from metvigil.formats.tables.records import UPLOAD, open_json, open_uploads
+from metvigil.formats.tables.table import Block, Table, is_remark
+from metvigil.formats.tables.text import Source
+from metvigil.formats.tables.workbooks import open_workbook
 from metvigil.monitor.batch import Batch
 from metvigil.monitor.times import HOUR
 

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from metvigil.formats.delimited import split_rows
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.export import station_id
-from metvigil.formats.names import role, role_rank
-from metvigil.formats.numbers import is_missing, split_number, to_number
-from metvigil.formats.table import Row, is_remark
-from metvigil.formats.text import Source
-from metvigil.formats.words import key
+from metvigil.formats.spelling.names import role, role_rank
+from metvigil.formats.spelling.numbers import is_missing, split_number, to_number
+from metvigil.formats.spelling.words import key
+from metvigil.formats.tables.delimited import split_rows
+from metvigil.formats.tables.table import Row, is_remark
+from metvigil.formats.tables.text import Source
 from metvigil.monitor.batch import StationInfo
 from metvigil.monitor.times import zone
 

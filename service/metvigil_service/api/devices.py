@@ -13,10 +13,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from metvigil.formats.consoles import parse_fields, parse_upload
+from metvigil.formats.devices.consoles import parse_fields, parse_upload
+from metvigil.formats.devices.line_protocol import parse_lines
+from metvigil.formats.devices.uploads import Upload, screen_uploads
 from metvigil.formats.errors import InputError
-from metvigil.formats.line_protocol import parse_lines
-from metvigil.formats.uploads import Upload, screen_uploads
 from metvigil_service.api.context import network_name, read_body
 from metvigil_service.api.gauges import ingest_parsed
 from metvigil_service.api.problems import Problem

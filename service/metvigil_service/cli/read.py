@@ -63,7 +63,7 @@ def _summary(sheet: "Sheet", tally: "Tally") -> Iterator[str]:
 
 
 def _columns(sheet: "Sheet") -> Iterator[tuple[str, str, str, str]]:
-    from metvigil.formats.units import own_unit
+    from metvigil.formats.spelling.units import own_unit
 
     for reading in sheet.layout.readings:
         own = own_unit(reading.variable)

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from metvigil.formats.columns import Candidate, Column
-from metvigil.formats.names import meaning, stated_unit
-from metvigil.formats.units import find_unit
-from metvigil.formats.vocabulary import IDEAS
-from metvigil.formats.words import key
+from metvigil.formats.meaning.columns import Candidate, Column
+from metvigil.formats.spelling.names import meaning, stated_unit
+from metvigil.formats.spelling.units import find_unit
+from metvigil.formats.spelling.vocabulary import IDEAS
+from metvigil.formats.spelling.words import key
 
 _SEPARATOR = re.compile(r"[\s_.:/|-]+")
 #: What tells one station's sensors apart, rather than stations.

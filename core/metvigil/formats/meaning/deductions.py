@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from metvigil.formats.numbers import split_number
-from metvigil.formats.units import RUNNING_TOTAL
+from metvigil.formats.spelling.numbers import split_number
+from metvigil.formats.spelling.units import RUNNING_TOTAL
 
 #: A table's first cells, by the key of each header.
 Sample = Mapping[str, Sequence[str]]

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from metvigil.formats.names import meaning, role
-from metvigil.formats.numbers import is_missing, is_number, split_number
-from metvigil.formats.stamps import split_stamp
-from metvigil.formats.table import Row
-from metvigil.formats.units import SPELLINGS
-from metvigil.formats.words import key
+from metvigil.formats.spelling.names import meaning, role
+from metvigil.formats.spelling.numbers import is_missing, is_number, split_number
+from metvigil.formats.spelling.stamps import split_stamp
+from metvigil.formats.spelling.units import SPELLINGS
+from metvigil.formats.spelling.words import key
+from metvigil.formats.tables.table import Row
 
 #: How many rows are searched.
 HEAD_ROWS = 300
@@ -48,7 +48,11 @@ def find_header(rows: Sequence[list[str]]) -> Header | None:
         if (understood or fits) and (best is None or header.score > best.score):
             best = header
     if best is None:
-        return Header((0, False), -1, data.index(True)) if any(data) else None
+        if any(data):
+            return Header((0, False), -1, data.index(True))
+        # The dates are in no known form, which the search for the time will say more helpfully.
+        has_time = len(rows) > 1 and len(rows[0]) == len(rows[1]) > 1 and "time" in map(role, rows[0])
+        return Header((1, True), 0, 1) if has_time else None
     # Rows of data too broken to be known as such must still be reported, not taken for units.
     broken = (index for index in range(best.row + 1, best.first_data) if _has_figures(rows[index]))
     return best._replace(first_data=next(broken, best.first_data))
@@ -63,9 +67,9 @@ def name_columns(rows: Sequence[Row], header: Header) -> tuple[list[str], list[l
     names[0] = names[0].lstrip("# ") or names[0]
     line, above = rows[header.row - 1]
     if line == rows[header.row][0] - 1 and _is_upper_half(above, names):
+        halves = zip(_padded(above, names), names, strict=True)
         names = [
-            f"{upper.strip()} {name}".strip()
-            for upper, name in zip(_padded(above, names), names, strict=True)
+            name if role(name) == "time" else f"{upper.strip()} {name}".strip() for upper, name in halves
         ]
     below = [_padded(cells, names) for _, cells in rows[header.row + 1 : header.first_data]]
     return names, [[cells[index].strip() for cells in below] for index in range(len(names))]
@@ -88,9 +92,11 @@ def _has_figures(cells: Sequence[str]) -> bool:
 
 
 def _is_upper_half(above: list[str], names: list[str]) -> bool:
-    """Whether a row holds the first words of headers that take two rows."""
-    filled = sum(bool(cell.strip()) for cell in above)
-    return not above[0].strip() and filled >= 2 and len(names) // 2 <= len(above) <= len(names)
+    """Whether a row holds the first words of headers that take two rows, or the stations over them."""
+    if sum(bool(cell.strip()) for cell in above) < 2 or not len(names) // 2 <= len(above) <= len(names):
+        return False
+    variables = list(filter(meaning, names))
+    return not above[0].strip() or (len(above) == len(names) and len(set(variables)) < len(variables))
 
 
 def _padded(cells: list[str], names: list[str]) -> list[str]:

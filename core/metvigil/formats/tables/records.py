@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
 
-from metvigil.formats.consoles import parse_fields, parse_upload
+from metvigil.formats.devices.consoles import parse_fields, parse_upload
 from metvigil.formats.errors import InputError, TooLargeError
-from metvigil.formats.numbers import ABSENT
 from metvigil.formats.observations import MAX_NESTING, load_json
-from metvigil.formats.table import MAX_COLUMNS, Block, Table, to_block
-from metvigil.formats.text import MAX_DOCUMENT, Source
-from metvigil.formats.units import RUNNING_TOTAL
+from metvigil.formats.spelling.numbers import ABSENT
+from metvigil.formats.spelling.units import RUNNING_TOTAL
+from metvigil.formats.tables.table import MAX_COLUMNS, Block, Table, to_block
+from metvigil.formats.tables.text import MAX_DOCUMENT, Source
 from metvigil.monitor.times import iso
 
 #: Each record with its number. One that cannot be read is an `InputError`.

@@ -18,7 +18,7 @@ IDEAS = {
             "tavg tmean drybulb lampotila",
             "dew": "dew dewp dewpt dwpt dpt dp td tdew rocio orvalho rosee tau taupunkt dauwpunt rugiada "
             "daggpunkt daggpunkts duggpunkt",
-            "humidity": "humidity humid humi hum rh rhum relh hr rf ur humedad umidade humidade umid "
+            "humidity": "humidity humid humi hum umi rh rhum relh hr rf ur humedad umidade humidade umid "
             "humidite feuchte feuchtigkeit vochtigheid umidita fuktighet",
             "pressure": "pressure press pres presion pressao pression pressione druck druk tryck trykk "
             "barometer barometric barometrica barom baro bar bp patm p",
@@ -33,7 +33,8 @@ IDEAS = {
             "speed": "speed spd velocity vel velocidad velocidade velocita vitesse geschwindigkeit snelheid "
             "hastighet",
             "wind+speed": "ws wspd wdsp wv vv ff",
-            "gust": "gust gusts gst wpgt racha rachas rafaga rafagas rajada rajadas rafale rafales boe boen "
+            "gust": "gust gusts gst wpgt racha rachas rafaga rafagas raj rajada rajadas rafale "
+            "rafales boe boen "
             "boee boeen spitze stoot raffica byvind",
             "direction": "direction dir direccion direcao direccao direzione richtung richting riktning "
             "retning bearing",
@@ -51,9 +52,10 @@ IDEAS = {
             "highest": "max maximum maxima maximo maximale hi high peak",
             # These say nothing that changes which variable is meant.
             "": "air aire ar aria luft lucht ambient ambiente outdoor outside exterior exterieur exterieure "
-            "externa ext aussen buiten dry bulb bulbo seco point pt punto ponto punkt atmospheric "
+            "externa ext aussen buiten dry bulb bulbo seco point pt pto punto ponto punkt atmospheric "
             "atmosferica atmospherique atm level lvl nivel niveau hohe global globale horizontal incoming "
-            "downwelling avg average mean media medio moyenne moyen moy mittel mittlere smp wvc instant inst "
+            "downwelling avg average mean media medio moyenne moyen moy mittel mittlere smp wvc "
+            "instant inst ins deg "
             "current actual observed obs hourly horaria horario horaire hour total tot sum summe amount "
             "menge mangd hauteur from true of the at to de del do da du l la le al ao au a der auf m h "
             "meters metres set middel value values data properties sensor metric main last minutes am local "
@@ -106,7 +108,7 @@ ROLES = _index(
         "second": "second seconds sec ss segundo seconde sekunde",
         "variable": "variable variablename parameter parametername param parametro parametre variavel "
         "element elementid messgrosse quantity measurement metric field measure entityid sensor type",
-        "value": "value reading valor valeur wert messwert waarde valore result state",
+        "value": "value val reading valor valeur wert messwert waarde valore result state",
         "unit": "unit units unidad unidades unidade unite einheit uom",
         "zone": "timezone tz utcoffset zeitzone zonahoraria fusohorario fuseauhoraire",
         "latitude": "latitude lat latitud breite geobreite",

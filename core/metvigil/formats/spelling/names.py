@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from metvigil.formats.units import SPELLINGS, UNITS, find_unit
-from metvigil.formats.vocabulary import IDEAS, ROLES, VARIABLE_OF
-from metvigil.formats.words import key, words
+from metvigil.formats.spelling.units import SPELLINGS, UNITS, find_unit
+from metvigil.formats.spelling.vocabulary import IDEAS, ROLES, VARIABLE_OF
+from metvigil.formats.spelling.words import key, words
 
 _LONGEST_NAME = 160
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")

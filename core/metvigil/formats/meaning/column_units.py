@@ -2,12 +2,12 @@
 
 import shlex
 
-from metvigil.formats.columns import Candidate
-from metvigil.formats.deductions import by_magnitude
 from metvigil.formats.errors import quoted
-from metvigil.formats.names import stated_unit
-from metvigil.formats.numbers import split_number
-from metvigil.formats.units import UNITS, Unit, find_unit, own_unit, unit_names
+from metvigil.formats.meaning.columns import Candidate
+from metvigil.formats.meaning.deductions import by_magnitude
+from metvigil.formats.spelling.names import stated_unit
+from metvigil.formats.spelling.numbers import split_number
+from metvigil.formats.spelling.units import UNITS, Unit, find_unit, own_unit, unit_names
 
 
 def certain_unit(found: Candidate, deduced: str, trusted: bool) -> Unit | None:

@@ -10,20 +10,20 @@ from pathlib import PurePath
 
 import numpy as np
 
-from metvigil.formats.choice import choose, find_candidate, plain_readings
-from metvigil.formats.clocks import Clock, TimeColumns, find_time_columns, find_zone
-from metvigil.formats.columns import Column, legend, listed, match, with_role
 from metvigil.formats.errors import InputError, TooLargeError, quoted
-from metvigil.formats.names import meaning
-from metvigil.formats.numbers import decimal_mark
+from metvigil.formats.meaning.choice import choose, find_candidate, plain_readings
+from metvigil.formats.meaning.clocks import Clock, TimeColumns, find_time_columns, find_zone
+from metvigil.formats.meaning.columns import Column, legend, listed, match, with_role
+from metvigil.formats.meaning.readings import Reading
+from metvigil.formats.meaning.station_columns import as_stations
+from metvigil.formats.meaning.vendors import Vendor, find_vendor
 from metvigil.formats.observations import MAX_BATCH_VARIABLES
 from metvigil.formats.options import FileOptions, Mapped
-from metvigil.formats.readings import Reading
-from metvigil.formats.stamps import settle_date_order
-from metvigil.formats.station_columns import as_stations
-from metvigil.formats.table import Block, Table
-from metvigil.formats.vendors import Vendor, find_vendor
-from metvigil.formats.words import key
+from metvigil.formats.spelling.names import meaning
+from metvigil.formats.spelling.numbers import decimal_mark
+from metvigil.formats.spelling.stamps import settle_date_order
+from metvigil.formats.spelling.words import key
+from metvigil.formats.tables.table import Block, Table
 from metvigil.monitor.times import zone
 
 #: Lines above a header that name the station, best first.
@@ -193,11 +193,25 @@ def _is_about_time(above: str, line: str) -> bool:
 
 def _selectors(columns: list[Column]) -> tuple[list[Column], Column | None]:
     """With one row a reading: the columns of the variable and its unit, and the column of values."""
-    values, names = with_role(columns, "value"), with_role(columns, "variable")
+    naming = [column for column in columns if not column.role or column.role in ("variable", "label")]
+    naming = [
+        column
+        for column in naming
+        if 2 * sum(map(bool, map(meaning, column.examples))) > len(column.examples)
+    ]
+    names = sorted(with_role(columns, "variable") + naming, key=lambda c: (not c.told, c not in naming))
+    numeric = [column for column in columns if column.numeric and column.examples and not column.role]
+    values = with_role(columns, "value")
+    if naming and not values and not any(c.told or c.convention or meaning(c.name) for c in numeric):
+        if len(numeric) > 1:
+            raise InputError(
+                f"column {quoted(names[0].name)} names variables; say which of {listed(numeric)} holds their "
+                "readings, with --column NAME=value"
+            )
+        values = numeric
     if not (values and names):
         return [], None
-    name = max(names, key=lambda column: (bool(column.told), any(map(meaning, column.examples))))
-    return [name, *with_role(columns, "unit")[:1]], values[0]
+    return [names[0], *with_role(columns, "unit")[:1]], values[0]
 
 
 def _shares(table: Table, selectors: list[Column], value: Column, told: list[Mapped]) -> list[Column]:

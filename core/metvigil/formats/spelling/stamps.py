@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.options import DATE_ORDERS
-from metvigil.formats.vocabulary import MONTHS
-from metvigil.formats.words import key
+from metvigil.formats.spelling.vocabulary import MONTHS
+from metvigil.formats.spelling.words import key
 from metvigil.monitor.times import DAY, HOUR, MINUTE, zone
 
 EPOCH = datetime(1970, 1, 1)
@@ -35,6 +35,7 @@ _FLAGS = re.VERBOSE | re.IGNORECASE
 _SPELLED = re.compile(rf"{_DATE}(?:(?:t|[\s,_-]+){_CLOCK})?", _FLAGS)
 _COMPACT = re.compile(rf"(?P<date>(?:19|20)\d\d[01]\d[0-3]\d)(?:(?:t|[\s_-]*){_CLOCK})?", _FLAGS)
 _CLOCK_ALONE = re.compile(_CLOCK, _FLAGS)
+_CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+(?: [ap]m)?),? (\d+[-/.]\S+)$", re.IGNORECASE)
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d+)?", re.IGNORECASE)
 _PART = re.compile(r"\d+|[^\W\d]{3,}")
 #: Abbreviations that mean one offset, in hours. CST, IST and BST do not.
@@ -66,6 +67,7 @@ def split_stamp(cell: str) -> Stamp | None:
     if len(cell) > 80:
         return None
     text = " ".join(cell.split()).removeprefix("'")
+    text = _CLOCK_FIRST.sub(r"\2 \1", text)
     # Thirteen digits are epoch milliseconds, even where they start like a date.
     compact = None if len(text) == 13 and text.isdigit() else _COMPACT.fullmatch(text)
     if found := compact or _SPELLED.fullmatch(text):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from metvigil.formats.errors import InputError
 from metvigil.formats.observations import Parsed, screen
-from metvigil.formats.units import RUNNING_TOTAL
+from metvigil.formats.spelling.units import RUNNING_TOTAL
 
 
 class Upload(NamedTuple):

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from metvigil.formats.words import key
+from metvigil.formats.spelling.words import key
 from metvigil.monitor.variables import VARIABLES
 
 #: A rain counter, which becomes `precipitation` once its readings are in time order.

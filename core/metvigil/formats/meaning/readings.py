@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from metvigil.formats.columns import Column
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.numbers import is_missing, split_number, to_number
-from metvigil.formats.units import UNITS, Unit, find_unit, plausible
-from metvigil.formats.vendors import Vendor
+from metvigil.formats.meaning.columns import Column
+from metvigil.formats.meaning.vendors import Vendor
+from metvigil.formats.spelling.numbers import is_missing, split_number, to_number
+from metvigil.formats.spelling.units import UNITS, Unit, find_unit, plausible
 
 #: No variable has these values, so they are missing wherever they stand.
 _SENTINELS = frozenset(

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.formats.columns import Column, listed, with_role
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.names import meaning
-from metvigil.formats.numbers import CellCache, is_number
-from metvigil.formats.stamps import is_clock, split_stamp, utc_times
-from metvigil.formats.table import Block
+from metvigil.formats.meaning.columns import Column, listed, with_role
+from metvigil.formats.spelling.names import meaning
+from metvigil.formats.spelling.numbers import CellCache, is_number
+from metvigil.formats.spelling.stamps import is_clock, split_stamp, utc_times
+from metvigil.formats.tables.table import Block
 from metvigil.monitor.times import DAY, zone
 
 _ZONE = re.compile(
-    r"(?:UTC|GMT)\s?[+-]\d\d?(?::?\d\d)?|(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific)"
+    r"(?:UTC|GMT)\s?[+-]\d\d?(?::?\d\d)?|(?<![\w:])[+-]\d\d:\d\d|"
+    r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific)"
     r"/[\w/-]+|(?<![a-z])GMT(?![a-z])|(?:(?<![a-z])|(?<=date)|(?<=time))UTC(?![a-z]|.?offset)",
     re.IGNORECASE,
 )

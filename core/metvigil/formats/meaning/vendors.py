@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from metvigil.formats import deductions
+from metvigil.formats.meaning import deductions
 from metvigil.formats.options import Mapped, parse_mapping
-from metvigil.formats.words import key
+from metvigil.formats.spelling.words import key
 
 
 @dataclass(frozen=True)

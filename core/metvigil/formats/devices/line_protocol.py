@@ -3,9 +3,9 @@
 import math
 import re
 
+from metvigil.formats.devices.uploads import Upload
 from metvigil.formats.errors import InputError, TooLargeError, quoted
 from metvigil.formats.observations import MAX_BATCH_LENGTH
-from metvigil.formats.uploads import Upload
 
 #: Nanoseconds in each precision, by its names in versions 1 and 2 of the API.
 PRECISIONS = {"ns": 1, "n": 1, "us": 10**3, "u": 10**3, "ms": 10**6, "s": 10**9}

@@ -8,9 +8,9 @@ from itertools import islice
 from typing import Any
 
 from metvigil.formats.errors import InputError
-from metvigil.formats.headers import HEAD_ROWS, find_header, name_columns
-from metvigil.formats.table import Block, Row, Table, in_blocks
-from metvigil.formats.text import Source, check_expansion
+from metvigil.formats.tables.headers import HEAD_ROWS, find_header, name_columns
+from metvigil.formats.tables.table import Block, Row, Table, in_blocks
+from metvigil.formats.tables.text import Source, check_expansion
 
 
 def open_workbook(source: Source) -> list[Table]:

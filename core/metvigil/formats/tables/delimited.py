@@ -8,9 +8,9 @@ from functools import partial
 from itertools import repeat
 
 from metvigil.formats.errors import InputError, TooLargeError, quoted
-from metvigil.formats.headers import HEAD_ROWS, Header, find_header, name_columns
-from metvigil.formats.table import MAX_COLUMNS, Block, Row, Table, to_block
-from metvigil.formats.text import Source
+from metvigil.formats.tables.headers import HEAD_ROWS, Header, find_header, name_columns
+from metvigil.formats.tables.table import MAX_COLUMNS, Block, Row, Table, to_block
+from metvigil.formats.tables.text import Source
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _LINES_IN_A_CELL = 20

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
+from metvigil.formats.devices.uploads import Upload
 from metvigil.formats.errors import InputError, quoted
 from metvigil.formats.options import parse_mapping
-from metvigil.formats.stamps import split_stamp
-from metvigil.formats.units import RUNNING_TOTAL, find_unit, own_unit
-from metvigil.formats.uploads import Upload
+from metvigil.formats.spelling.stamps import split_stamp
+from metvigil.formats.spelling.units import RUNNING_TOTAL, find_unit, own_unit
 
 MAX_FIELDS = 500
 

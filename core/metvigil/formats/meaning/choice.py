@@ -3,15 +3,15 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from metvigil.formats.column_units import certain_unit, column_option, likely_unit
-from metvigil.formats.columns import TARGET_ROLES, Candidate, Column
 from metvigil.formats.errors import quoted
-from metvigil.formats.names import Meaning, meaning
+from metvigil.formats.meaning.column_units import certain_unit, column_option, likely_unit
+from metvigil.formats.meaning.columns import TARGET_ROLES, Candidate, Column
+from metvigil.formats.meaning.readings import Reading
+from metvigil.formats.meaning.vendors import Vendor
 from metvigil.formats.observations import check_variable
-from metvigil.formats.readings import Reading
-from metvigil.formats.units import RUNNING_TOTAL, UNITS, Unit
-from metvigil.formats.vendors import Vendor
-from metvigil.formats.words import key
+from metvigil.formats.spelling.names import Meaning, meaning
+from metvigil.formats.spelling.units import RUNNING_TOTAL, UNITS, Unit
+from metvigil.formats.spelling.words import key
 from metvigil.monitor.times import HOUR
 
 _US_UNITS = frozenset(("°F", "inHg", "mph", "in"))
@@ -53,6 +53,8 @@ def choose(candidates: Sequence[Candidate], deduced: Mapping[str, str]) -> tuple
         place = found.station, "precipitation" if variable == RUNNING_TOTAL else variable
         # With one row a reading, a variable may come in several units under one name.
         if place in chosen and not (column.selector and column.name == chosen[place].name):
+            if column.name == chosen[place].name and not (column.convention or chosen[place].told):
+                doubts[column.name] = f"of the columns called {quoted(column.name)}, only the first was read"
             continue
         reading, doubt = _reading(found, units[column], american)
         if reading:

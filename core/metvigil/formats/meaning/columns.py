@@ -8,11 +8,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from metvigil.formats.errors import InputError, quoted
-from metvigil.formats.names import Meaning, role, role_rank
-from metvigil.formats.numbers import decimal_mark, is_missing, split_number, to_number
 from metvigil.formats.options import Mapped
-from metvigil.formats.vocabulary import ROLES
-from metvigil.formats.words import key
+from metvigil.formats.spelling.names import Meaning, role, role_rank
+from metvigil.formats.spelling.numbers import decimal_mark, is_missing, split_number, to_number
+from metvigil.formats.spelling.vocabulary import ROLES
+from metvigil.formats.spelling.words import key
 
 #: What --column may make of a column, other than a variable.
 TARGET_ROLES = {name: name for name in (*ROLES.values(), "ignore")} | {"date": "time"}
