@@ -1,6 +1,7 @@
 """A running service: the store, the worker and the web server, started and stopped in order."""
 
 import asyncio
+import gc
 import logging
 import socket
 import sys
@@ -63,6 +64,9 @@ async def running(settings: Settings) -> AsyncIterator[Server]:
         await _prepare_gate(service.gate)
         await stack.enter_async_context(in_background(keep_running("access", service.gate.keep_fresh)))
         await stack.enter_async_context(_serving(service, listener))
+        # A batch makes thousands of short-lived objects, and each collection would go through all the rest.
+        gc.freeze()
+        gc.set_threshold(50_000)
         host, port = listener.getsockname()[:2]
         yield Server(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}", service)
 

@@ -4,7 +4,7 @@ from importlib.metadata import version
 from typing import Any
 from urllib.parse import quote
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from metvigil_service.access.guard import Guard
@@ -26,10 +26,10 @@ from metvigil_service.api import (
     tokens,
 )
 from metvigil_service.api.context import too_large
-from metvigil_service.api.problems import MEDIA_TYPE, answer_with_problems
+from metvigil_service.api.problems import EXPECTED, MEDIA_TYPE, answer_with_problems, as_problem
 from metvigil_service.service import Service
 
-#: Tried in order: the busiest first, and last the one whose `/v1/stations/{id}` matches any longer path.
+#: Tried in order. The last is the one whose `/v1/stations/{id}` matches any longer path.
 ROUTERS = [
     observations.router,
     devices.router,
@@ -76,10 +76,27 @@ def create_app(service: Service) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     # The last one added sees a request first.
+    app.add_middleware(_Shortcut)
     app.add_middleware(_KeepStationIds)
     app.add_middleware(_LimitBodies, limit=service.settings.max_body_bytes)
     app.add_middleware(Guard, gate=service.gate)
     return app
+
+
+class _Shortcut:
+    """Calls the busiest route directly, since routing would be a good part of a small request's time."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if (scope.get("method"), scope.get("path")) != ("POST", "/v1/observations"):
+            return await self._app(scope, receive, send)
+        try:
+            response = await observations.send_observations(Request(scope, receive))
+        except EXPECTED as error:
+            response = as_problem(error).response()
+        return await response(scope, receive, send)
 
 
 class _KeepStationIds:

@@ -15,7 +15,7 @@ from metvigil.formats.observations import check_station
 from metvigil.monitor.batch import Batch
 from metvigil_service import metrics
 from metvigil_service.api.problems import Problem
-from metvigil_service.ingest.intake import Receipt
+from metvigil_service.ingest.receipts import Receipt
 from metvigil_service.service import Service
 from metvigil_service.store.keys import NETWORK_NAME
 from metvigil_service.store.store import Network

@@ -5,7 +5,7 @@ from starlette.requests import HTTPConnection
 from metvigil.formats.observations import Parsed
 from metvigil.formats.rain import counters_increment
 from metvigil_service.api.context import ingest, network_name, service_of
-from metvigil_service.ingest.intake import Receipt
+from metvigil_service.ingest.receipts import Receipt
 from metvigil_service.store.counters import Counters, load_counters, save_counters
 
 

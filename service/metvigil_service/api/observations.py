@@ -18,7 +18,7 @@ from metvigil_service.api import schemas
 from metvigil_service.api.context import json_response, network_name, read_body
 from metvigil_service.api.gauges import ingest_parsed
 from metvigil_service.api.problems import EXPECTED, Problem, as_problem
-from metvigil_service.ingest.intake import Receipt
+from metvigil_service.ingest.receipts import Receipt
 from metvigil_service.store.keys import NETWORK_NAME
 
 router = APIRouter(tags=["observations"])

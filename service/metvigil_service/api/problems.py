@@ -36,7 +36,7 @@ class Problem(Exception):
 
 
 #: The errors that are no fault of the service's code.
-EXPECTED = (
+EXPECTED: tuple[type[Exception], ...] = (
     Problem,
     AccessDeniedError,
     HTTPException,
