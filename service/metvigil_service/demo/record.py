@@ -21,9 +21,9 @@ CREDIT = "NOAA and FAA, via the Iowa Environmental Mesonet and the package nycfl
 _RECORD = Path(__file__).with_name("new_york_2013.csv.gz")
 #: The names own up to the added faults, wherever the dashboard shows them.
 STATIONS = {
-    "EWR": StationInfo(40.6925, -74.1687, 5, "Newark", "America/New_York"),
-    "JFK": StationInfo(40.6398, -73.7789, 4, "Kennedy (pressure, wind faults added)", "America/New_York"),
-    "LGA": StationInfo(40.7772, -73.8726, 7, "LaGuardia (temperature fault added)", "America/New_York"),
+    "EWR": StationInfo(40.6925, -74.1687, 5, "EWR (as recorded)", "America/New_York"),
+    "JFK": StationInfo(40.6398, -73.7789, 4, "JFK (faults added)", "America/New_York"),
+    "LGA": StationInfo(40.7772, -73.8726, 7, "LGA (fault added)", "America/New_York"),
 }
 
 
