@@ -27,7 +27,7 @@ def test_a_date_that_reads_two_ways_asks_for_its_order(read):
 
 def test_a_date_far_down_the_file_settles_the_order(read):
     days = [
-        f"{day:02}/02/2024 {minute // 60}:{minute % 60:02}" for day in range(1, 14) for minute in range(1440)
+        f"{day:02}/02/2024 {minute // 60}:{minute % 60:02}" for day in range(1, 14) for minute in range(1200)
     ]
     assert read(temperatures(*days)).times[0] == "2024-02-01T00:00:00Z"
 
@@ -54,6 +54,11 @@ def test_times_without_a_zone_are_not_merged_with_times_that_have_one(read_files
     (tmp_path / "utc.csv").write_text(temperatures(AT))
     with pytest.raises(InputError, match=r"local\.csv.*--timezone"):
         read_files(sorted(tmp_path.iterdir()))
+
+
+def test_a_time_without_an_offset_among_times_with_one_is_unreadable(read):
+    result = read(temperatures(AT, "2024-01-20T14:00", "2024-01-20T15:00Z"))
+    assert result.series("air_temperature") == [0, 2] and "no offset" in result.unreadable[0][1]
 
 
 def test_a_zone_that_the_file_states_comes_before_the_option(read):

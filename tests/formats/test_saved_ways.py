@@ -213,3 +213,8 @@ def test_one_column_a_station_takes_its_variable_from_an_option_or_a_title(read,
 def test_one_column_a_station_with_no_variable_named_asks_for_one(read):
     with pytest.raises(InputError, match=r"--column '\*=VARIABLE"):
         read(ACROSS)
+
+
+def test_statistics_under_a_title_are_not_taken_for_stations(read):
+    with pytest.raises(InputError, match="--column NAME=VARIABLE"):
+        read(ACROSS.replace("EWR,72503", "Avg,Max"), "temperature.csv")

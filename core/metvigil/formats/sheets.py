@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from datetime import UTC
 from functools import partial
 from typing import NamedTuple
 
@@ -54,7 +55,10 @@ class Sheet:
     def read(self) -> Iterator[Rows]:
         """Pass over the table."""
         layout = self.layout
-        clock, parsers = Clock(layout.date_order, layout.zone), self._parsers()
+        clock, parsers = (
+            Clock(layout.date_order, layout.zone or (UTC if layout.local else None)),
+            self._parsers(),
+        )
         stations = self._across.copy()
         numbers = CellCache(lambda cell: stations.setdefault(self._station(cell), len(stations)))
         for block in self.table.blocks(layout.needed):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
 from metvigil.formats.devices.uploads import Upload
-from metvigil.formats.errors import InputError, quoted
+from metvigil.formats.errors import InputError
 from metvigil.formats.options import parse_mapping
 from metvigil.formats.spelling.stamps import split_stamp
 from metvigil.formats.spelling.units import RUNNING_TOTAL, find_unit, own_unit
@@ -83,5 +83,6 @@ def _time(text: str) -> float | None:
     stamp = split_stamp("-".join(part.strip() for part in tidy.split("-")))
     wall = stamp.wall("ymd") if stamp and stamp.clock is not None else None
     if wall is None:
-        raise InputError(f"dateutc {quoted(text)} is neither 'now' nor like 2016-01-04 21:02:35")
+        # It is not quoted, because a lost "&" would put the password in it.
+        raise InputError("dateutc is neither 'now' nor like 2016-01-04 21:02:35")
     return wall

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -97,14 +97,14 @@ def find_zone(texts: Iterable[str]) -> tzinfo | None:
 
 
 class Clock:
-    """Reads the times of one pass over a table."""
+    """Reads the times of one pass over a table. Without a zone, a time that has no offset is unreadable."""
 
     def __init__(self, order: str, where: tzinfo | None) -> None:
-        self._order, self._zone = order, where or UTC
+        self._order, self._zone = order, where
         self._cache = CellCache(self._parse)
         self.reason = self._cache.reason
-        #: Whether any time has needed the zone.
-        self.local = False
+        #: How many distinct times have needed the zone.
+        self.local = 0
         #: For each time in an hour that autumn repeats, the later time that the clock also shows so.
         self._repeats: dict[float, float] = {}
         #: For each series and day, its last time in that hour, and whether it is on its second round.
@@ -144,7 +144,9 @@ class Clock:
             )
         if stamp.offset is not None:
             return round(wall - stamp.offset, 3)
-        self.local = True
+        if self._zone is None:
+            raise InputError(f"{quoted(text.strip())} has no offset, unlike the other times; see --timezone")
+        self.local += 1
         first, second = utc_times(round(wall, 3), self._zone)
         if first != second:
             self._repeats[first] = second

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from itertools import islice
 from pathlib import PurePath
 
@@ -55,7 +55,7 @@ class Layout:
     date_order: str
     #: None if nothing states it.
     zone: tzinfo | None
-    #: Whether the times need the zone.
+    #: Whether most times need the zone.
     local: bool
     #: The usual seconds from one row of a station to the next; negative if the newest comes first.
     step: float | None
@@ -87,7 +87,7 @@ def find_layout(table: Table, file_name: str, options: FileOptions) -> Layout:
     time = find_time_columns(columns)
     order = options.date_order or vendor.date_order or settle_date_order(time.dates(table.blocks(0)))
     where = _zone(table, columns, time, vendor, options)
-    clock, texts = Clock(order, where), time.texts(sample.columns)
+    clock, texts = Clock(order, where or UTC), time.texts(sample.columns)
     times = clock.read(texts).tolist()
     if not np.isfinite(times).any():
         hint = "; check --date-order" if options.date_order else ""
@@ -127,7 +127,7 @@ def find_layout(table: Table, file_name: str, options: FileOptions) -> Layout:
         time=time,
         date_order=order,
         zone=where,
-        local=clock.local,
+        local=2 * clock.local > len(set(times) - {np.inf}),
         step=step,
         station_column=station,
         station=options.station or named or stem or None,

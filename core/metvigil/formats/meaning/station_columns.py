@@ -35,7 +35,7 @@ def as_stations(
     if len(named) == len(numeric) and _share_a_variable(named):
         return named
     subject = next(filter(None, map(meaning, titles)), None)
-    if candidates or subject is None:
+    if candidates or subject is None or all(_describes(column.name) for column in numeric):
         return []
     titled = [Candidate(column, subject, (2, 1)) for column in numeric]
     return [found._replace(station=_station(found)) for found in titled]
@@ -43,6 +43,12 @@ def as_stations(
 
 def _share_a_variable(candidates: Sequence[Candidate]) -> bool:
     return len({found.meaning.variable for found in candidates}) < len(candidates)
+
+
+def _describes(text: str) -> bool:
+    """Whether these words tell of a sensor or a statistic, such as "soil" or "avg", and name no station."""
+    word = key(text)
+    return bool(_PLACEMENT.fullmatch(word) or (len(word) > 2 and word in IDEAS) or meaning(text))
 
 
 def _station(found: Candidate) -> str:
@@ -58,8 +64,7 @@ def _station_and_variable(column: Column) -> Candidate | None:
     gaps = _SEPARATOR.finditer(column.name[:160])
     splits = [(column.name[: gap.start()], column.name[gap.end() :]) for gap in gaps]
     for station, name in splits + [(station, name) for name, station in reversed(splits)]:
-        found, word = meaning(name), key(station)
-        describes = _PLACEMENT.fullmatch(word) or (len(word) > 2 and word in IDEAS) or meaning(station)
-        if found and not describes and not find_unit(station, found.variable):
+        found = meaning(name)
+        if found and not _describes(station) and not find_unit(station, found.variable):
             return Candidate(column, found, (2, found.looseness), station)
     return None

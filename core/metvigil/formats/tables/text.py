@@ -7,7 +7,7 @@ import re
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -50,13 +50,14 @@ class Source:
         self.open = opener
         with opener() as stream:
             self.size = stream.seek(0, io.SEEK_END)
+            stream.seek(0)
+            start = stream.read(HARMLESS_SIZE // MAX_EXPANSION)
+        # A gzip bomb shows at once here, long before parsing would come so far.
+        with suppress(zlib.error):
+            check_expansion(len(start), len(zlib.decompressobj(31).decompress(start, HARMLESS_SIZE + 1)))
         #: How far the current pass has come, in bytes as stored.
         self.position = 0
         self.encoding = "UTF-8"
-        with self._unpacked() as (stored, stream):
-            if stream is not stored:  # a bomb shows at once here, long before parsing would come so far
-                length = len(stream.read(HARMLESS_SIZE + 1))
-                check_expansion(stored.tell(), length)
 
     @classmethod
     def of_bytes(cls, name: str, content: bytes) -> "Source":
