@@ -2,8 +2,8 @@
 
     python benchmarks/day_charts.py ../shared/data/networks/ireland_2017.csv.gz [--rate R ...] [--faults]
 
-The cost is the alarms that the untouched record has only with the day charts on. With --faults, one
-station in four gets a fault in its temperature for three weeks of every two months.
+The cost is the alarms that a day chart opens on the untouched record, real faults included. With
+--faults, one station in four gets a fault in its temperature for three weeks of every two months.
 """
 
 import argparse
@@ -49,9 +49,8 @@ def alarms(record, stations, day_charts, rate=1.0):
 def print_cost(record, stations, rate):
     days = record.station * 1_000_000.0 + record.time // DAY
     years = sum(len(np.unique(days[~np.isnan(column)])) for column in record.values.T) / 365.25
-    without = {alarm.id for alarm in alarms(record, stations, False, rate)}
     added = Counter(
-        a.evidence[0].detector for a in alarms(record, stations, True, rate) if a.id not in without
+        item.detector for alarm in alarms(record, stations, True, rate) for item in alarm.evidence[:1]
     )
     cells = (f"{name} {added[name] / years:.3f} ({added[name]})" for name in OPENING)
     print(f"setting {rate:g}, {years:.0f} sensor-years; alarms a sensor-year:", ", ".join(cells), flush=True)

@@ -35,6 +35,7 @@ WEIGHTS = nplr_weights(_SMOOTHING)
 _REFERENCE_DAYS = 120
 _SHALLOW = 0.2  # a day under this share of the reference still shows the change
 _ONSET_EXCESS = 0.25  # a change is dated from the last day under this share of the limit
+_MOST_BLAME = 10.0
 _STANDS_OUT = 2.0  # the blame at which a signal names its sensor
 
 #: Days from the first fit to the first point.
@@ -76,39 +77,46 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
         of_station = day.of_station(place)
         _refit(roster, day.stations[place], day.sensors[of_station][curves.ready[of_station]], day.number)
 
-    parts = loading[day.sensors]
-    members = parts["weight"] > 0
+    members = loading["weight"][day.sensors] > 0
     excused = day.weather & ~hybrid["alarmed"][day.stations][day.member]
     present = members & curves.usable & ~day.held & ~excused
-    scaled = (curves.curve - parts["mean"]) * (parts["weight"] * present)[:, None]
-    energy = np.einsum("nh,nh->n", scaled, scaled)
-    blame = parts["blame"] + _SMOOTHING * (np.minimum(energy, 10) - parts["blame"]) * present
-    loading["blame"][day.sensors] = blame = np.where(day.held, 0, blame).astype(np.float32)
-
+    suspects = present & (roster.facts["nature"][day.sensors] != AMOUNT)  # a wet spell is no fault
+    scores, energy = _project(loading, day, curves.curve, present)
     sensors = day.total(present)
-    places = ((sensors > 0) & (2 * sensors >= day.total(members))).nonzero()[0]
+    places = ((day.total(suspects) > 0) & (2 * sensors >= day.total(members))).nonzero()[0]
     if len(places) == 0:
         return []
-    scores = day.total(np.einsum("nkh,nh->nk", parts["axes"], scaled))[places]
-    points = _points(scores, day.total(energy)[places], sensors[places])
+    points = _points(scores[places], energy[places], sensors[places])
     depths = _depths(hybrid[day.stations[places]], points, roster.settings.day_depth)
-    leaders = day.best(np.where(present & (roster.facts["nature"][day.sensors] != AMOUNT), blame, -1))[places]
+    leaders = day.best(np.where(suspects, loading["blame"][day.sensors], -1))[places]
     pools = allowance.pool(np.zeros(len(places), np.intp), curves.compared[leaders])  # all natures in one
     allowed = allowance.limits("hybrid", pools, sensors[places])
-    peaks, signals = np.full(len(places), np.nan), []
+
+    chart, peaks, signals = roster.settings.hybrid_chart, np.full(len(places), np.nan), []
     for index, station in enumerate(day.stations[places]):
         record = hybrid[station]
-        statistic, shallow = _step(record, float(depths[index]), roster.settings.hybrid_chart)
+        statistic, shallow = _step(record, float(depths[index]), chart)
         if np.isnan(statistic):
             continue
         arl0 = allowance.arl0("hybrid", int(sensors[places[index]]))
-        reference = int(record["ranks"]["reference_count"])
-        limit = max(_simulated_limit(roster.settings.hybrid_chart, reference, arl0), allowed[index])
+        limit = max(_simulated_limit(chart, int(record["ranks"]["reference_count"]), arl0), allowed[index])
         track.plot(hybrid["track"], station, day.number, statistic, limit)
         peaks[index] = np.nan if record["alarmed"] else statistic
         signals += _follow_incident(roster, day, leaders[index], float(statistic / limit), shallow)
     allowance.note("hybrid", pools[~np.isnan(peaks)], peaks[~np.isnan(peaks)])
     return signals
+
+
+def _project(
+    loading: NDArray[Any], day: ClosedDay, curves: NDArray[np.float32], present: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Each station's scores and squared distance from its mean. Each sensor's share adds to its blame."""
+    parts = loading[day.sensors]
+    scaled = (curves - parts["mean"]) * (parts["weight"] * present)[:, None]
+    energy = np.einsum("nh,nh->n", scaled, scaled)
+    blame = parts["blame"] + _SMOOTHING * (np.minimum(energy, _MOST_BLAME) - parts["blame"]) * present
+    loading["blame"][day.sensors] = np.where(day.held, 0, blame)
+    return day.total(np.einsum("nkh,nh->nk", parts["axes"], scaled)), day.total(energy)
 
 
 def _points(scores: NDArray[Any], energy: NDArray[Any], sensors: NDArray[Any]) -> NDArray[np.float64]:

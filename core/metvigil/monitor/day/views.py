@@ -36,28 +36,34 @@ def station_views(roster: Roster, station: str, network_track: Any) -> list[Char
     scored = ranks["window_count"] + ranks["reference_count"]
     few = len(roster.station_rows) < network.FEWEST_STATIONS
     too_few = f"It needs {network.FEWEST_STATIONS} stations." if few else None
+    shapeless = all(_without_course(roster, row) for row in rows)
+    no_curves = "None of the station's variables has a daily course." if shapeless else None
     views = [
-        shown("hybrid", None, record["hybrid"]["track"], waits.min() + hybrid.WARM_UP_DAYS - scored),
-        shown("network_depth", None, network_track, waits.min() + network.WARM_UP_DAYS, too_few),
+        shown(
+            "hybrid", None, record["hybrid"]["track"], waits.min() + hybrid.WARM_UP_DAYS - scored, no_curves
+        ),
+        shown("network_depth", None, network_track, waits.min() + network.WARM_UP_DAYS, too_few or no_curves),
         shown("gaps", None, *_of_counts(record["gaps"])),
     ]
     for (name, row), wait in zip(sensors.items(), waits, strict=True):
         sensor, nature = roster.sensors[row], roster.facts["nature"][row]
-        no_course = (
-            "An amount has no daily course; its total is part of the hybrid chart."
-            if nature == AMOUNT
-            else None
-        )
-        if nature == DIRECTION and not sensor["curves"]["compared"]:
-            no_course = "A direction has a daily course only against neighbours."
         showers = "The outliers of an amount are showers." if nature == AMOUNT else None
         pauses = "Many loggers leave it out in a calm or at night." if gaps.may_pause(nature) else None
         views += [
-            shown("modal_depth", name, sensor["modal"]["track"], wait, no_course),
+            shown("modal_depth", name, sensor["modal"]["track"], wait, _without_course(roster, row)),
             shown("erratic", name, *_of_counts(sensor["erratic"]), showers),
             shown("gaps", name, *_of_counts(sensor["gaps"]), pauses),
         ]
     return views
+
+
+def _without_course(roster: Roster, row: int) -> str | None:
+    """Why a sensor has no curve to chart, if it has none."""
+    if roster.facts["nature"][row] == AMOUNT:
+        return "An amount has no daily course; its total is part of the hybrid chart."
+    if roster.facts["nature"][row] == DIRECTION and not roster.sensors["curves"]["compared"][row]:
+        return "A direction has a daily course only against neighbours."
+    return None
 
 
 def _of_counts(record: NDArray[Any]) -> tuple[Any, Any]:
