@@ -21,7 +21,7 @@ MOST_FLAPS = 3
 
 _SEVERITIES = ("info", "warning", "critical")
 # A kind that says more about the fault takes over the alarm's wording. Those not named rank 2.
-_KIND_RANKS = {"erratic": 0, "gaps": 0, "spike": 1, "clock": 3, "stuck": 3, "range": 4, "silent": 4}
+_KIND_RANKS = {"gaps": 0, "spike": 1, "erratic": 3, "clock": 4, "stuck": 4, "range": 5, "silent": 5}
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,13 +100,14 @@ class Change(NamedTuple):
 
 
 def subjects(signal: Signal) -> list[str]:
-    """The subjects whose alarms a signal can touch: its own, then its station's."""
+    """The subjects whose alarms a signal can touch: its own, then those that may explain it."""
     if signal.incident:
         return [json.dumps([signal.cause, "incident", signal.incident])]
     station = signal.stations[0]
     if signal.variable is None:
         return [json.dumps(["link" if signal.cause == "link" else "station", station])]
-    return [json.dumps(["sensor", station, signal.variable]), json.dumps(["station", station])]
+    sensors = [json.dumps(["sensor", station, variable]) for variable in (signal.variable, *signal.follows)]
+    return [*sensors, json.dumps(["station", station])]
 
 
 class AlarmBook:
@@ -142,9 +143,13 @@ class AlarmBook:
     def _take(self, signal: Signal, now: float | None) -> list[Change]:
         own, *wider = subjects(signal)
         for subject in wider:
-            logger = self._open.get(subject)
-            if logger and logger.kind == "stuck" and logger.opened_at <= signal.time <= logger.quiet_at:
+            other = self._open.get(subject)
+            if other is None or other.cause == "link" or not other.opened_at <= signal.time <= other.quiet_at:
+                continue
+            if other.variable is None and other.kind == "stuck":
                 return []  # a frozen logger explains whatever its sensors do
+            if other.variable is not None and signal.cause != "link":
+                return self._join(other, replace(signal, opens=False, evidence=()), now)
         changes = []
         alarm = self._open.get(own)
         if alarm and alarm.quiet_at < signal.time:
@@ -217,7 +222,7 @@ class AlarmBook:
                     variable=signal.variable,
                     kind=signal.kind,
                     message=signal.message,
-                    started_at=min(alarm.started_at, signal.onset),
+                    started_at=signal.onset if signal.onset <= alarm.opened_at else alarm.started_at,
                 )
         if joined == alarm:
             return []
@@ -248,7 +253,9 @@ def _leads(signal: Signal, alarm: Alarm) -> bool:
     """Whether a signal describes the incident at least as well as its alarm does."""
     if signal.cause != alarm.cause:
         return signal.cause == "sensor"
-    return signal.kind == alarm.kind or _KIND_RANKS.get(signal.kind, 2) > _KIND_RANKS.get(alarm.kind, 2)
+    if signal.kind == alarm.kind:  # a later bout does not reword the first
+        return bool(signal.incident) or signal.onset <= alarm.opened_at
+    return _KIND_RANKS.get(signal.kind, 2) > _KIND_RANKS.get(alarm.kind, 2)
 
 
 def _headline(alarm: Alarm) -> tuple[object, ...]:

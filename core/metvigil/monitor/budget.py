@@ -1,14 +1,17 @@
 """How the false-alarm budget is shared between detectors."""
 
+from metvigil.monitor.settings import MonitorSettings
+
 #: Each calibrated detector's share of `false_alarms_per_year`. The rest is left to the stuck and
 #: gross-error checks.
 SHARES = {
-    "neighbour_spike": 0.12,
+    "neighbour_spike": 0.22,
     "neighbour_offset": 0.17,
-    "neighbour_drift": 0.17,
-    "daily_cycle": 0.1,
+    "neighbour_drift": 0.15,
+    "daily_cycle": 0.03,
+    "daytime_bias": 0.15,  # for shielded sensors only
     "clock": 0.05,
-    "neighbour_noise": 0.06,
+    "neighbour_noise": 0.08,
     "dry_gauge": 0.3,  # a rain gauge has no other chart
     "jr": 0.05,
     "ewma_nplr": 0.05,
@@ -16,6 +19,11 @@ SHARES = {
     "hybrid": 0.04,
     "erratic": 0.05,
 }
+
+
+def signals_per_year(settings: MonitorSettings, detector: str) -> float:
+    """How often a detector may signal. At a high rate, more signals join an alarm that is open already."""
+    return float(SHARES[detector] * settings.false_alarms_per_year**1.2)
 
 
 def strictness(false_alarms_per_year: float) -> float:

@@ -33,7 +33,11 @@ def add_days(history: NDArray[np.float64], charts: tuple[NDArray[Any], ...], pea
 
 
 def limits(
-    history: NDArray[np.float64], shipped: ArrayLike, tail: ArrayLike, alarms_per_year: ArrayLike
+    history: NDArray[np.float64],
+    shipped: ArrayLike,
+    tail: ArrayLike,
+    alarms_per_year: ArrayLike,
+    shipped_days: float = SHIPPED_DAYS,
 ) -> NDArray[np.float64]:
     """Each chart's limit. `shipped` stands in for the anchor level until there is history.
 
@@ -44,6 +48,6 @@ def limits(
     above = days[..., None] - np.cumsum(history, axis=-1)  # days above each bin's upper edge
     inside = np.clip((above + history - ANCHOR * days[..., None]) / np.maximum(history, 1e-12), 0, 1)
     measured = _LOWEST + _WIDTH * inside.sum(axis=-1)
-    level = np.exp((days * measured + SHIPPED_DAYS * np.log(shipped)) / (days + SHIPPED_DAYS))
+    level = np.exp((days * measured + shipped_days * np.log(shipped)) / (days + shipped_days))
     rarity = ANCHOR * 365.25 / np.asarray(alarms_per_year)
     return np.asarray(level * rarity ** np.asarray(tail))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from metvigil.monitor.hour.views import Comparison, comparison_of, views_of
 from metvigil.monitor.hours import Hours
 from metvigil.monitor.reading import Checked
 from metvigil.monitor.settings import MonitorSettings
-from metvigil.monitor.signals import ChartView, Signal
+from metvigil.monitor.signals import ChartView, Signal, in_order
 from metvigil.monitor.silence import Silence, heard_by_hour, heard_in_batch
 from metvigil.monitor.state import UnreadableStateError, pack, unpack
 from metvigil.monitor.times import HOUR, MINUTE
@@ -132,7 +132,9 @@ class NetworkStage:
     def clock(self, station: str) -> float:
         """The event time up to which the station's signals are known."""
         numbers, closed = self._roster.of(station, None), self._closed * HOUR
-        if self._open.behind[numbers].any():  # only the reading stage sees it, and that keeps up
+        if any(
+            self._open.behind[number] for number in numbers
+        ):  # only the reading stage sees it, and that keeps up
             return min(closed, float(self._open.newest[numbers].max()))
         return closed
 
@@ -218,8 +220,14 @@ class NetworkStage:
             blocks.append(hours)
             signals += found
         closed = Hours.join(blocks)
-        signals += self._day.update(closed)
-        return Outcome(sorted(signals, key=lambda signal: signal.time), [closed], overdue)
+        signals += filter(None, map(self._place, self._day.update(closed)))
+        return Outcome(in_order(signals), [closed], overdue)
+
+    def _place(self, signal: Signal) -> Signal | None:
+        """Point a signal of the day stage at the alarms that it may belong to."""
+        if signal.cause == "weather":
+            return self._hour.weather.attach(signal)
+        return replace(signal, follows=self._settings.variable(signal.variable or "").sources)
 
     def _overdue(self, cells: NDArray[Any]) -> Iterator[Overdue]:
         cells = cells[np.argsort(cells["sensor"], kind="stable")]

@@ -1,5 +1,6 @@
 """What the stages tell the alarm book, and what they show of their charts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -38,6 +39,13 @@ class Signal:
     clears: bool = False
     #: Names an incident that belongs to no one station: a weather event or a network outage.
     incident: str = ""
+    #: Other variables of the station. An open alarm on one of them explains this signal, which joins it.
+    follows: tuple[str, ...] = ()
+
+
+def in_order(signals: Iterable[Signal]) -> list[Signal]:
+    """By time, and at one time, causes before what may follow from them."""
+    return sorted(signals, key=lambda signal: (signal.time, bool(signal.follows)))
 
 
 @dataclass(frozen=True, slots=True)

@@ -43,7 +43,8 @@ class Link:
 
     def note_gap(self, gap: float) -> None:
         """A long outage was a fault, and stretches the grace only a little."""
-        self.usual_gap = max(self.usual_gap * (1 - min(gap / GAP_MEMORY, 0.5)), min(gap, self.grace))
+        usual = max(self.usual_gap * (1 - min(gap / GAP_MEMORY, 0.5)), min(gap, self.grace))
+        self.usual_gap = usual if usual > 2 * self.cadence else 0.0
 
 
 class Silence:
@@ -82,12 +83,13 @@ class Silence:
             link = self._links.get(station) or self._links.setdefault(station, Link(first))
             if link.received is None or last > link.newest:
                 link.cadence, link.received = cadence, None
-                link.note_gap(first - link.newest)
+                if link.usual_gap or first - link.newest > 2 * cadence:
+                    link.note_gap(first - link.newest)
                 link.newest = last
                 if link.state != "reporting":
                     signals += self._back(station, link, time)
         recorded = {name: time - link.newest for name, link in self._links.items() if link.received is None}
-        return signals + self._overdue(recorded, time)
+        return signals + self._overdue(recorded, time) if any(recorded.values()) else signals
 
     def tick(self, now: float, listening_since: float) -> list[Signal]:
         """Time in which the service was not listening counts against no station."""
@@ -126,7 +128,7 @@ class Silence:
             link.state = "silent"
             message = (
                 f"{station} has sent no readings since {spoken(link.newest)}; "
-                f"it usually reports every {duration(link.cadence)}."
+                f"it usually reports every {duration(link.cadence).removeprefix('1 ')}."
             )
             evidence = (Evidence("silence", waits[station] / HOUR, link.grace / HOUR),)
             signals.append(

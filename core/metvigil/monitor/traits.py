@@ -30,6 +30,7 @@ TRAITS = np.dtype(
         ("rests_below", np.float64),
         ("rests_above", np.float64),
         ("tolerance", np.float64),
+        ("shielded", np.int64),
     ]
 )
 
@@ -39,7 +40,10 @@ def nature_code(variable: Variable) -> int:
 
 
 def traits_of(variables: Sequence[Variable]) -> NDArray[Any]:
-    rows = [(nature_code(v), *v.possible, *v.plausible, v.step, *v.rests, v.tolerance) for v in variables]
+    rows = [
+        (nature_code(v), *v.possible, *v.plausible, v.step, *v.rests, v.tolerance, v.shielded)
+        for v in variables
+    ]
     return np.array(rows, TRAITS)
 
 

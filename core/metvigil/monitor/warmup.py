@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor import day
+from metvigil.monitor import day, reading
 from metvigil.monitor.batch import Batch
 from metvigil.monitor.replay import Replay
 from metvigil.monitor.settings import MonitorSettings
@@ -18,8 +18,8 @@ def compile_kernels() -> None:
     station = np.tile(np.arange(3, dtype=np.int32), hours)
     batch = Batch(stations, ["air_temperature"], station, times, values, np.ones(values.shape, np.bool_))
     replay = Replay(MonitorSettings())
-    replay.reading.behind(batch)
     replay.feed(batch)
     replay.network.backfill("a", "air_temperature", np.zeros(1, np.int64), np.zeros(1, np.float32))
     replay.network.comparison("a")
+    reading.compile_kernels()
     day.compile_kernels()

@@ -29,7 +29,7 @@ CELL = np.dtype(
         ("failed", np.int32),
         ("cadence", np.float32),
         ("pause", np.float32),
-        ("peak", np.float32),  # the score of the largest outlier
+        ("peak", np.float32),  # the largest score
         ("peak_error", np.float32),
         ("peak_time", np.float64),
         ("rebound", np.float32),
@@ -88,7 +88,7 @@ def _add(cell: Any, nature: int, time: float, value: float, verdict: Any) -> Non
     else:
         cell.total += value
     cell.outliers += verdict.outlier
-    if verdict.outlier and abs(verdict.score) > abs(cell.peak):
+    if abs(verdict.score) > abs(cell.peak):
         cell.peak, cell.peak_error, cell.peak_time = verdict.score, value - verdict.expected, time
     if abs(verdict.rebound) > abs(cell.rebound):
         cell.rebound = verdict.rebound

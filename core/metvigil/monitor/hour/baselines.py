@@ -49,9 +49,10 @@ def fill(
     sensor["values"][numbers[kept] % HISTORY] = scale(nature, values[kept].astype(np.float64))
 
 
-def bar(sensor: Any, first: int) -> None:
-    """Keep the hours from `first` on out of every baseline."""
-    sensor["barred"][np.arange(max(first, sensor["hour"] - HISTORY + 1), sensor["hour"] + 1) % HISTORY] = True
+def bar(sensor: Any, first: int, *, barred: bool = True) -> None:
+    """Keep the hours from `first` on out of every baseline, or let them back in."""
+    hours = np.arange(max(first, sensor["hour"] - HISTORY + 1), sensor["hour"] + 1)
+    sensor["barred"][hours % HISTORY] = barred
 
 
 def adopt(sensor: Any, onset: int | None) -> None:
@@ -67,9 +68,8 @@ def adopt(sensor: Any, onset: int | None) -> None:
 
 def pardon(sensor: Any) -> None:
     """The alarm was false: learn from its hours after all, and be slower to raise it again."""
-    sensor["barred"][
-        np.arange(max(sensor["held_since"], sensor["hour"] - HISTORY), sensor["hour"] + 1) % HISTORY
-    ] = False
+    if sensor["held_until"] >= sensor["hour"]:
+        bar(sensor, sensor["held_since"], barred=False)
     sensor["usual_peak"] *= PARDON
     _release(sensor)
 

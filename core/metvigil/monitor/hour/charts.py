@@ -19,91 +19,135 @@ from metvigil.monitor.hour.records import (
     NPLR,
     OFFSET,
     OUTLIER,
+    SHIELD,
     SHOWN,
     SPIKE,
 )
-from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, SPEED, clip, difference, from_scale
+from metvigil.monitor.traits import AMOUNT, CONTINUOUS, SPEED, clip, difference, from_scale
 
 # Each average's weight on the newest hour.
 FAST, SLOW, DAILY, JITTER = 1 / 24, 1 / 120, 1 / 72, 1 / 24
 #: No hour counts for more than this many standard deviations, so a lasting chart needs a lasting fault.
-CLIP = 3.5
+CLIP, NOISE_CLIP = 5.0, 3.5
 #: A chart climbs no higher than this times its limit, so that it falls soon after a repair.
 CEILING = 1.25
 SPREAD_DAYS = 30.0
+#: The residual's spread is learned only while every lasting chart is below this share of its limit.
+LEARNS_BELOW = 0.75
+#: The share of a residual that usually lasts to the next hour.
+CARRY = 0.75
+#: A jump that has come back counts for this much more than one that may yet be weather.
+RETURNED = 1.35
+HIGH_WIND = 0.65
+OPPOSITE = 0.5
+CLOCK_SPAN = 6
+LEAST_OWN_HOURS = 72
 
 _SLOTS = np.arange(24) * (2 * np.pi / 24)
 _COSINES, _SINES = np.cos(_SLOTS), np.sin(_SLOTS)
 
 
 @compiled
-def chart_residual(sensor: Any, traits: Any, hour: int, mine: Any, cell: Any, own_score: float) -> None:
-    """Step the charts that need neighbours."""
-    averages, statistic, limit, slot = sensor.averages, sensor.statistic, sensor.limit, (hour - 1) % 24
-    if traits.nature == AMOUNT:
-        averages.dry = averages.dry + min(mine.expected, 1.5) if mine.value == 0 else 0.0
-        statistic[DRY] = averages.dry
+def chart_own(sensor: Any, traits: Any, mine: Any, cell: Any) -> None:
+    """Step the charts that the reading stage feeds."""
+    if sensor.forecast.count < LEAST_OWN_HOURS or traits.nature not in (CONTINUOUS, SPEED):
         return
-    score = mine.score / mine.volatility
-    residual = clip(score, CLIP)
-    if cell.peak * score > 0:
-        statistic[SPIKE] = min(abs(score), abs(cell.peak))
-    else:
-        statistic[SPIKE] = min(abs(score), 3.0) if math.isnan(own_score) else min(abs(score), abs(own_score))
-
-    # An offset shows best in the hours when sensors agree best; a lost gain, when the wind blows.
-    weight = 1 / mine.volatility
-    if traits.nature == SPEED:
-        weight *= min(mine.expected / sensor.model.usual_value[slot], 1.5)
-    error = difference(
-        traits.nature, from_scale(traits.nature, mine.value), from_scale(traits.nature, mine.expected)
-    )
-    averages.bias += FAST * (error - averages.bias)
-    averages.fast = clip(
-        averages.fast + FAST * (weight * residual - averages.fast), _top(limit[OFFSET], FAST)
-    )
-    averages.slow = clip(averages.slow + SLOW * (weight * residual - averages.slow), _top(limit[DRIFT], SLOW))
-    if sensor.alarmed and averages.fast * averages.slow < 0.3 * averages.slow**2:
-        averages.slow *= 1 - FAST  # the fault has gone, and the slow average need not take days to say so
-    statistic[OFFSET] = abs(averages.fast) / _deviation(FAST)
-    statistic[DRIFT] = abs(averages.slow) / _deviation(SLOW)
-
-    if traits.nature == CONTINUOUS:
-        swing = residual - averages.fast
-        averages.cosine += DAILY * (swing * _COSINES[slot] - averages.cosine)
-        averages.sine += DAILY * (swing * _SINES[slot] - averages.sine)
-        amplitude = math.sqrt(averages.cosine**2 + averages.sine**2)
-        shrink = min(1.0, _top(limit[CYCLE], DAILY) / max(amplitude, 1e-12))
-        averages.cosine, averages.sine = averages.cosine * shrink, averages.sine * shrink
-        statistic[CYCLE] = amplitude * shrink / _deviation(DAILY)
-        statistic[CLOCK] = _chart_clock(sensor, hour, mine)
-
-    if hour - sensor.compared <= 3 and not math.isnan(own_score):
-        # Both must be restless: the residual alone could be a neighbour's doing, the sensor alone the weather's.
-        top = CEILING * limit[NOISE]
-        averages.jitter = min(
-            averages.jitter + JITTER * (min(abs(score - averages.residual), CLIP) - averages.jitter), top
-        )
-        averages.own_jitter = min(
-            averages.own_jitter + JITTER * (min(abs(own_score), CLIP) - averages.own_jitter), top
-        )
-        statistic[NOISE] = min(averages.jitter, averages.own_jitter)
-    averages.residual = score
-    sensor.activity = next_activity(sensor.activity, mine.score)
-    if sensor.held_until < hour:
-        days = sensor.spread_days[slot] = min(sensor.spread_days[slot] + 1, SPREAD_DAYS)
-        size = min(abs(mine.score), CLIP) * mine.sigma / mine.deviation / 0.8
-        for near in range(slot - 1, slot + 2):
-            sensor.spread[near % 24] += (size - sensor.spread[near % 24]) / (2 * days + 12)
+    # A spike comes straight back. Weather seldom does, so a jump alone counts for less.
+    own = max(abs(cell.rebound), 0.6 * abs(cell.peak))
+    sensor.statistic[OUTLIER] = own / (mine.company * max(1.0, mine.shared_peak / 3))
+    if cell.nplr_limit > 0:
+        sensor.statistic[NPLR] = cell.nplr / cell.nplr_limit
 
 
 @compiled
-def chart_own(sensor: Any, traits: Any, cell: Any, shared: float) -> None:
-    """Step the charts that the reading stage feeds. `shared` is how startled the neighbours were."""
+def chart_residual(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
+    """Step the charts that need neighbours."""
+    averages, slot = sensor.averages, (hour - 1) % 24
+    if traits.nature == AMOUNT:
+        averages.dry = averages.dry + min(mine.expected, 1.5) if mine.value == 0 else 0.0
+        sensor.statistic[DRY] = averages.dry
+        return
+    score = mine.score / mine.volatility
+    _chart_level(sensor, traits, slot, mine, clip(score, CLIP))
+    if traits.nature == CONTINUOUS:
+        _chart_cycle(sensor, traits, slot, clip(score, CLIP))
+        sensor.statistic[CLOCK] = _chart_clock(sensor, hour, mine)
+    _chart_changes(sensor, traits, hour, mine)
+
+    sensor.activity = next_activity(sensor.activity, mine.score)
+    if sensor.held_until < hour and sensor.suspicion < LEARNS_BELOW:
+        days = sensor.spread_days[slot] = min(sensor.spread_days[slot] + 1, SPREAD_DAYS)
+        size = min(abs(mine.score), 3.0) * mine.sigma / mine.deviation / 0.8
+        for near in range(slot - 1, slot + 2):
+            sensor.spread[near % 24] += (size - sensor.spread[near % 24]) / (3 * days + 10)
+
+
+@compiled
+def _chart_level(sensor: Any, traits: Any, slot: int, mine: Any, residual: float) -> None:
+    averages, limit, nature = sensor.averages, sensor.limit, traits.nature
+    # An offset shows best in the hours when sensors agree best; a lost gain, when the wind blows.
+    residual /= mine.volatility
+    if nature == SPEED:
+        residual *= min(mine.expected / sensor.model.usual_value[slot], 1.5)
+    error = difference(nature, from_scale(nature, mine.value), from_scale(nature, mine.expected))
+    averages.bias += FAST * (error - averages.bias)
+    averages.scatter += FAST * (abs(error) - averages.scatter)
+    mine.error = abs(error)
+    averages.fast += FAST * (residual - averages.fast)
+    averages.slow += SLOW * (residual - averages.slow)
+    if sensor.alarmed and averages.fast * averages.slow < 0.3 * averages.slow**2:
+        averages.slow *= 1 - FAST  # the fault has gone, and the slow average need not take days to say so
+    fast = _unexplained(nature, averages.fast, mine.opposite_fast) / _deviation(FAST)
+    slow = _unexplained(nature, averages.slow, mine.opposite_slow) / _deviation(SLOW)
+    averages.fast *= _under_ceiling(fast, limit[OFFSET])
+    averages.slow *= _under_ceiling(slow, limit[DRIFT])
+    sensor.statistic[OFFSET], sensor.statistic[DRIFT] = fast, slow
+
+
+@compiled
+def _unexplained(nature: int, mean: float, opposite: float) -> float:
+    """The size of a mean residual, less what local weather would account for."""
+    if nature == SPEED and mean > 0:
+        return HIGH_WIND * mean  # wear slows an anemometer, while wind from an open side speeds it up
+    return abs(mean) - (OPPOSITE * min(abs(opposite), abs(mean)) if mean * opposite < 0 else 0.0)
+
+
+@compiled
+def _chart_cycle(sensor: Any, traits: Any, slot: int, residual: float) -> None:
+    averages, limit = sensor.averages, sensor.limit
+    swing = residual - averages.slow
+    averages.cosine += DAILY * (swing * _COSINES[slot] - averages.cosine)
+    averages.sine += DAILY * (swing * _SINES[slot] - averages.sine)
+    sensor.statistic[CYCLE] = math.sqrt(averages.cosine**2 + averages.sine**2) / _deviation(DAILY)
+    shrink = _under_ceiling(sensor.statistic[CYCLE], limit[CYCLE])
+    averages.cosine, averages.sine = averages.cosine * shrink, averages.sine * shrink
+    if traits.shielded:
+        averages.sunlit += DAILY * (residual * (sensor.model.sun[slot] - 0.15) - averages.sunlit)
+        sensor.statistic[SHIELD] = max(averages.sunlit, -0.6 * averages.sunlit) / _deviation(DAILY)
+        averages.sunlit *= _under_ceiling(sensor.statistic[SHIELD], limit[SHIELD])
+
+
+@compiled
+def _chart_changes(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
+    """Spikes and noise. The residual alone could be a neighbour's doing, and the sensor alone the weather's."""
+    averages, statistic = sensor.averages, sensor.statistic
+    fresh = hour - sensor.compared <= 3 and not math.isnan(mine.own_score)
+    jump = mine.score - (CARRY * averages.last if fresh else 0.0)
+    own = (abs(mine.own_score) if fresh else 3.0) / max(1.0, mine.shared_peak / 3)
+    calm = math.sqrt(mine.volatility) * mine.company
     if traits.nature == CONTINUOUS or traits.nature == SPEED:
-        sensor.statistic[OUTLIER] = max(3.0, abs(cell.rebound) - shared, 0.6 * abs(cell.peak) - shared)
-    if cell.nplr_limit > 0 and traits.nature != DIRECTION:
-        sensor.statistic[NPLR] = cell.nplr / cell.nplr_limit
+        statistic[SPIKE] = min(abs(jump), 1.5 * abs(mine.score), own) / calm
+        if fresh and averages.jump * jump < 0:  # the last hour's jump has come straight back
+            back = min(abs(averages.jump), abs(mine.score - averages.last) / calm)
+            statistic[SPIKE] = max(statistic[SPIKE], RETURNED * back)
+        averages.jump = math.copysign(min(abs(jump), own) / calm, jump)
+    if fresh:
+        top = CEILING * sensor.limit[NOISE]
+        change, own = min(abs(jump) / calm, NOISE_CLIP), min(own / calm, NOISE_CLIP)
+        averages.jitter = min(averages.jitter + JITTER * (change - averages.jitter), top)
+        averages.own_jitter = min(averages.own_jitter + JITTER * (own - averages.own_jitter), top)
+        statistic[NOISE] = min(1.3 * averages.jitter, averages.own_jitter)
+    averages.last = mine.score
 
 
 @compiled
@@ -118,6 +162,7 @@ def fade(sensor: Any, hours: int) -> None:
         averages.cosine * keep,
         averages.sine * keep,
     )
+    averages.sunlit *= keep
     for place in range(len(LAGS)):
         averages.lagged[place] *= keep
 
@@ -133,13 +178,18 @@ def best_lag(lagged: NDArray[np.float64]) -> int:
 
 @compiled
 def _chart_clock(sensor: Any, hour: int, mine: Any) -> float:
-    """How much better the sensor fits its neighbours when its time stamps are shifted."""
-    lagged = sensor.averages.lagged
+    """How much better the sensor's changes match its neighbours' when its time stamps are shifted.
+
+    Changes are compared rather than values, since on a slope an offset looks like a lag.
+    """
+    lagged, values, expected = sensor.averages.lagged, sensor.values, sensor.expected
+    unshifted = 1.0
     for place in range(len(LAGS)):
-        lag = LAGS[place]
-        error = sensor.values[(hour + min(lag, 0)) % HISTORY] - sensor.expected[(hour - max(lag, 0)) % SHOWN]
-        size = abs(mine.score) if math.isnan(error) else abs(error) / mine.sigma
-        lagged[place] += DAILY * (min(size, 2 * CLIP) - lagged[place])
+        own, theirs = (hour + min(LAGS[place], 0)) % HISTORY, (hour - max(LAGS[place], 0)) % SHOWN
+        error = values[own] - values[own - CLOCK_SPAN] - expected[theirs] + expected[theirs - CLOCK_SPAN]
+        size = unshifted if math.isnan(error) else min(abs(error) / mine.sigma, 2 * CLIP)
+        unshifted = unshifted if place else size
+        lagged[place] += DAILY * (size - lagged[place])
     best = lagged[best_lag(lagged)] + 0.3
     lagged[0] = min(lagged[0], CEILING * sensor.limit[CLOCK] * best - 0.3)
     return float((lagged[0] + 0.3) / best)
@@ -152,5 +202,6 @@ def _deviation(weight: float) -> float:
 
 
 @compiled
-def _top(limit: float, weight: float) -> float:
-    return CEILING * limit * _deviation(weight)
+def _under_ceiling(statistic: float, limit: float) -> float:
+    """The factor that brings a chart's average back to its ceiling, if it is above it."""
+    return CEILING * limit / statistic if statistic > CEILING * limit else 1.0

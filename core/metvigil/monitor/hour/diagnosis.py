@@ -14,6 +14,7 @@ from metvigil.monitor.hour.records import (
     NOISE,
     NPLR,
     OUTLIER,
+    SHIELD,
     SHOWN,
     SPIKE,
 )
@@ -50,14 +51,14 @@ def trace_of(sensor: Any, hour: int, length: int = LOOK_BACK) -> Trace:
 
 def diagnose(sensor: Any, variable: Variable, chart: int, hour: int, cell: Any, lag: int) -> Diagnosis:
     if chart in (SPIKE, OUTLIER):
-        return _spike(variable, hour, cell)
+        return _spike(sensor, variable, hour, cell)
     if chart == NPLR:
         onset = hour * HOUR - 20 * max(float(cell["cadence"]), 1.0)
         return Diagnosis("noise", onset, f"has not varied in its usual way since about {spoken(onset)}")
     trace = trace_of(sensor, hour)
     if chart == DRY:
         return _dry(trace, variable)
-    if cell["pause"] >= 3 * HOUR and chart != CLOCK:
+    if cell["pause"] >= 6 * HOUR and chart != CLOCK:
         onset = float(cell["last"] - cell["pause"])
         value = amount(_in_units(variable, trace.values[-1:])[0], variable)
         return Diagnosis(
@@ -85,7 +86,9 @@ def _best_story(trace: Trace, errors: NDArray[np.float64], variable: Variable, c
 
     recent = errors[-24:]
     if chart == NOISE or (
-        len(recent) > 2 and np.diff(recent).std() > 2.5 * np.abs(recent.mean()) and chart != CYCLE
+        len(recent) > 2
+        and np.diff(recent).std() > 2.5 * np.abs(recent.mean())
+        and chart not in (CYCLE, SHIELD)
     ):
         changes = np.abs(np.diff(errors, prepend=errors[0]))
         start = _step(changes - np.median(changes))[0]
@@ -94,7 +97,9 @@ def _best_story(trace: Trace, errors: NDArray[np.float64], variable: Variable, c
         return Diagnosis(
             "noise", onset, f"has scattered by {size} about its neighbours since {spoken(onset)}"
         )
-    if variable.nature is Nature.CONTINUOUS and (chart == CYCLE or 2 * cycle_gain > step_gain):
+    if variable.nature is Nature.CONTINUOUS and (
+        2 * cycle_gain > step_gain / (2 if chart in (CYCLE, SHIELD) else 1)
+    ):
         slots, part = trace.hours[cycle_start:] % 24, in_units[cycle_start:]
         profile = np.bincount(slots, part, 24) / np.maximum(np.bincount(slots, minlength=24), 1)
         profile = (np.roll(profile, 1) + profile + np.roll(profile, -1)) / 3
@@ -118,17 +123,21 @@ def _best_story(trace: Trace, errors: NDArray[np.float64], variable: Variable, c
     )
 
 
-def _spike(variable: Variable, hour: int, cell: Any) -> Diagnosis:
-    if abs(cell["rebound"]) > abs(cell["peak"]) or not cell["peak"]:
-        onset = float(cell["first"] - cell["cadence"]) if cell["rebound"] else float(cell["first"])
-        return Diagnosis("spike", onset, f"jumped far outside its usual changes around {spoken(onset)}")
-    error, onset = float(cell["peak_error"]), float(cell["peak_time"])
-    if variable.nature is Nature.DIRECTION:
-        error = (error + 180) % 360 - 180
-    way = "above" if error > 0 else "below"
-    return Diagnosis(
-        "spike", onset, f"jumped {amount(abs(error), variable)} {way} its forecast on {spoken(onset)}"
-    )
+def _spike(sensor: Any, variable: Variable, hour: int, cell: Any) -> Diagnosis:
+    trace = trace_of(sensor, hour, 2)
+    errors = _in_units(variable, trace.values) - _in_units(variable, trace.expected)
+    worst = int(np.abs(errors).argmax()) if len(errors) else 0
+    if cell["count"] == 1 and len(errors):  # an hourly sensor: its reading is the hour's value
+        onset = float(cell["last"]) - (hour - int(trace.hours[worst])) * HOUR
+        return Diagnosis(
+            "spike", onset, f"was suddenly {_departure(errors[worst], variable)} on {spoken(onset)}"
+        )
+    if abs(cell["rebound"]) > abs(cell["peak"]):
+        onset = float(cell["first"] - cell["cadence"])
+        return Diagnosis("spike", onset, f"jumped far from its forecast and straight back on {spoken(onset)}")
+    error, onset = float(cell["peak_error"]), float(cell["peak_time"] or cell["last"])
+    story = f"jumped {amount(abs(error), variable)} {'above' if error > 0 else 'below'} its forecast"
+    return Diagnosis("spike", onset, f"{story} on {spoken(onset)}")
 
 
 def _dry(trace: Trace, variable: Variable) -> Diagnosis:

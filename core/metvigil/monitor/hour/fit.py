@@ -8,18 +8,22 @@ from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
 from metvigil.monitor.hour.records import HISTORY, NEIGHBOURS
-from metvigil.monitor.traits import DIRECTION
+from metvigil.monitor.traits import DIRECTION, SPEED
 
 LEAST_HOURS = 5 * 24
 #: The newest hours are left out, so that a drift is seen before it is learned.
 LAG_HOURS = 7 * 24
 #: The share of its variance that the best neighbour, and then each other one, must explain.
 BEST_FIT, LEAST_FIT = 0.25, 0.1
+#: Wind forgets its past within hours, so chance correlations are this much smaller.
+WIND_ALLOWANCE = 0.2
 #: Two sensors that agree to the digit this often are one instrument reported twice.
 COPY_SHARE = 0.95
-RIDGE = 0.05
+RIDGE = 0.015
 #: The standard deviation of directions that have nothing to do with each other, clipped as below.
 _UNRELATED_DEGREES, _CLIP_DEGREES = 53.0, 60.0
+WARMEST_AFTER_NOON = 2.0
+_HOUR_ANGLE = 2 * math.pi / 24
 
 
 @compiled
@@ -70,7 +74,9 @@ def fit_models(
             best = 0
             for place in range(len(lines)):
                 best = place if lines[place, 25] > lines[best, 25] else best
-            if lines[best, 25] < (LEAST_FIT if model.count else BEST_FIT):
+            if lines[best, 25] < (LEAST_FIT if model.count else BEST_FIT) * (
+                WIND_ALLOWANCE if nature == SPEED else 1.0
+            ):
                 break
             other = candidates[row, best]
             model.neighbours[model.count], model.slope[model.count] = members[other], lines[best, 24]
@@ -104,29 +110,40 @@ def _fit_line(
     own: NDArray[np.float64], other: NDArray[np.float32], nature: int, hours: int, line: NDArray[np.float64]
 ) -> None:
     """Regress `other` on `own`, with an intercept for each hour of the day."""
-    sums = np.zeros((3, 24))
-    centre = _mean_turn(own, other) if nature == DIRECTION else 0.0
-    xx = xy = yy = pairs = same = moved = 0.0
+    sums = np.zeros((8, 24))
+    count, x_total, y_total, x_squares, products, y_squares, agreed, moved = (
+        sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6], sums[7]
+    )  # fmt: skip
+    turning = nature == DIRECTION
+    centre = _mean_turn(own, other) if turning else 0.0
     for day in range(HISTORY // 24):
-        for slot in range(24):
-            x, y = own[24 * day + slot], np.float64(other[24 * day + slot])
-            if math.isnan(x + y):
-                continue
-            moved += x != 0 or y != 0
-            same += x == y and x != 0
-            if nature == DIRECTION:
-                x, y = 0.0, centre + _turn(y - x - centre)
-            sums[0, slot] += 1
-            sums[1, slot] += x
-            sums[2, slot] += y
-            xx, xy, yy, pairs = xx + x * x, xy + x * y, yy + y * y, pairs + 1
-    if pairs < max(0.25 * hours, 0.7 * LEAST_HOURS) or same >= COPY_SHARE * moved:
-        return
+        xs, ys = own[24 * day : 24 * day + 24], other[24 * day : 24 * day + 24]
+        for slot in range(24):  # without branches, so that it runs on vectors
+            x, y = xs[slot], np.float64(ys[slot])
+            known = not math.isnan(x + y)
+            moved[slot] += known & ((x != 0) | (y != 0))
+            agreed[slot] += (x == y) & (x != 0)
+            y = centre + _turn(y - x - centre) if turning else y
+            x, y = x if known and not turning else 0.0, y if known else 0.0
+            count[slot] += known
+            x_total[slot] += x
+            y_total[slot] += y
+            x_squares[slot] += x * x
+            products[slot] += x * y
+            y_squares[slot] += y * y
+    xx = xy = yy = pairs = same = differed = 0.0
     for slot in range(24):
-        if sums[0, slot]:
-            xx -= sums[1, slot] ** 2 / sums[0, slot]
-            xy -= sums[1, slot] * sums[2, slot] / sums[0, slot]
-            yy -= sums[2, slot] ** 2 / sums[0, slot]
+        share = 1 / max(count[slot], 1.0)
+        xx += x_squares[slot] - x_total[slot] ** 2 * share
+        xy += products[slot] - x_total[slot] * y_total[slot] * share
+        yy += y_squares[slot] - y_total[slot] ** 2 * share
+        pairs, same, differed = (
+            pairs + count[slot],
+            same + agreed[slot],
+            differed + moved[slot] - agreed[slot],
+        )
+    if pairs < max(0.25 * hours, 0.7 * LEAST_HOURS) or same >= COPY_SHARE * (same + differed):
+        return
     if nature == DIRECTION:
         line[24], line[25] = 1.0, 1 - yy / pairs / _UNRELATED_DEGREES**2
     elif xy > 0 and xx * yy > 0:
@@ -134,12 +151,12 @@ def _fit_line(
     # One that overlaps for only part of the time is less well known.
     line[25] *= min(1.0, pairs / (0.6 * hours)) ** 0.25
     for slot in range(24):
-        total = count = 0.0
+        total = weights = 0.0
         for near in range(slot - 1, slot + 2):
             weight = 3.0 if near == slot else 1.0
-            total += weight * (sums[2, near % 24] - line[24] * sums[1, near % 24])
-            count += weight * sums[0, near % 24]
-        line[slot] = total / count if sums[0, slot] >= 3 else np.nan
+            total += weight * (y_total[near % 24] - line[24] * x_total[near % 24])
+            weights += weight * count[near % 24]
+        line[slot] = total / weights if count[slot] >= 3 else np.nan
 
 
 @compiled
@@ -167,11 +184,20 @@ def _line_errors(
 def _fit_covariance(model: Any, errors: NDArray[np.float64]) -> None:
     for first in range(model.count):
         for second in range(first + 1):
-            total = 0.0
-            for place in range(HISTORY):
-                total += errors[first, place] * errors[second, place]
+            total = _dot(errors[first], errors[second])
             model.covariance[first, second] = model.covariance[second, first] = total
         model.covariance[first, first] = model.covariance[first, first] * (1 + RIDGE) + 1e-12
+
+
+@compiled
+def _dot(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:
+    a = b = c = d = 0.0  # four sums, so that none waits for another
+    for block in range(HISTORY // 4):
+        a += first[4 * block] * second[4 * block]
+        b += first[4 * block + 1] * second[4 * block + 1]
+        c += first[4 * block + 2] * second[4 * block + 2]
+        d += first[4 * block + 3] * second[4 * block + 3]
+    return a + b + c + d
 
 
 @compiled
@@ -185,6 +211,17 @@ def _fit_own(model: Any, own: NDArray[np.float64]) -> None:
         model.usual_value[slot] = total / count if count else np.nan
         squares += total_squares - total * total / max(count, 1.0)
     model.variance = max(squares / model.hours, 1e-12)
+    east = north = 0.0
+    for slot in range(24):
+        rise = model.usual_value[slot] - model.usual_value[slot - 12]
+        if not math.isnan(rise):
+            east, north = (
+                east + rise * math.sin(slot * _HOUR_ANGLE),
+                north + rise * math.cos(slot * _HOUR_ANGLE),
+            )
+    noon = math.atan2(east, north) - WARMEST_AFTER_NOON * _HOUR_ANGLE
+    for slot in range(24):
+        model.sun[slot] = max(0.0, math.cos(slot * _HOUR_ANGLE - noon))
 
 
 @compiled
@@ -199,4 +236,4 @@ def _mean_turn(own: NDArray[np.float64], other: NDArray[np.float32]) -> float:
 
 @compiled
 def _turn(degrees: float) -> float:
-    return max(-_CLIP_DEGREES, min(_CLIP_DEGREES, degrees - 360.0 * math.floor(degrees / 360.0 + 0.5)))
+    return max(-_CLIP_DEGREES, min(_CLIP_DEGREES, degrees - 360.0 * np.floor(degrees / 360.0 + 0.5)))

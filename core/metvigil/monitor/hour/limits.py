@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor import budget, calibration
-from metvigil.monitor.hour.records import CHARTS, HISTORY, PEAK_DAYS
+from metvigil.monitor.hour.fit import LEAST_HOURS
+from metvigil.monitor.hour.records import CHARTS, HISTORY, OUTLIER, PEAK_DAYS, SPIKE
 from metvigil.monitor.settings import MonitorSettings
 
 #: A day's peaks are learned this much later, by when a fault that began on it has been found.
@@ -14,6 +15,7 @@ LEARNING_LAG = 6
 OWN_MEMORY_DAYS = 120.0
 #: The shipped usual peak counts for this many of the sensor's own days.
 SHIPPED_DAYS = 15.0
+YOUNG_HOURS = 200.0
 
 
 class Chart(NamedTuple):
@@ -24,21 +26,24 @@ class Chart(NamedTuple):
     anchor: float
     #: The power by which the limit grows with rarity.
     tail: float
+    #: For how many days on end it usually stays over a limit, all of them one alarm.
+    run_days: float
     #: The limit for independent normal residuals; no history lowers a limit beneath it.
     floor: float
 
 
 # In the order of the chart numbers in `records`.
 TABLE = (
-    Chart("neighbour_spike", 2.0, 2.0, 0.17, 5.0),
-    Chart("neighbour_offset", 3.0, 2.2, 0.13, 4.3),
-    Chart("neighbour_drift", 3.0, 2.4, 0.13, 4.0),
-    Chart("daily_cycle", 2.0, 2.0, 0.15, 3.4),
-    Chart("clock", 0.95, 1.15, 0.08, 1.25),
-    Chart("neighbour_noise", 0.8, 1.5, 0.09, 1.4),
-    Chart("dry_gauge", 2.0, 2.0, 0.3, 12.0),
-    Chart("jr", 3.6, 2.0, 0.25, 8.0),
-    Chart("ewma_nplr", 0.3, 2.6, 0.2, 1.0),
+    Chart("neighbour_spike", 1.6, 2.0, 0.145, 1.0, 4.5),
+    Chart("neighbour_offset", 3.9, 2.45, 0.135, 2.0, 4.3),
+    Chart("neighbour_drift", 4.3, 2.6, 0.135, 5.0, 4.0),
+    Chart("daily_cycle", 2.4, 2.05, 0.125, 3.0, 3.4),
+    Chart("daytime_bias", 1.2, 2.9, 0.135, 2.0, 2.0),
+    Chart("clock", 0.8, 1.2, 0.045, 2.0, 1.15),
+    Chart("neighbour_noise", 0.8, 1.42, 0.06, 1.5, 1.2),
+    Chart("dry_gauge", 2.0, 2.0, 0.3, 3.0, 12.0),
+    Chart("jr", 1.5, 2.0, 0.24, 1.0, 6.0),
+    Chart("ewma_nplr", 0.3, 2.2, 0.15, 1.5, 1.0),
 )
 NAMES = tuple(chart.name for chart in TABLE)
 
@@ -48,10 +53,11 @@ class Limits:
 
     def __init__(self, settings: MonitorSettings) -> None:
         self.history = calibration.blank_history(0, CHARTS)
-        self._rates = np.array([settings.false_alarms_per_year * budget.SHARES[name] for name in NAMES])
+        self._rates = np.array([budget.signals_per_year(settings, name) for name in NAMES])
         self._off = [name in settings.disabled_detectors for name in NAMES]
         self._strictness = budget.strictness(settings.false_alarms_per_year)
-        self._usual, self._anchor, self._tail, self._floor = np.array([chart[1:] for chart in TABLE]).T
+        self._usual, self._anchor, self._tail, runs, self._floor = np.array([chart[1:] for chart in TABLE]).T
+        self._rates *= runs
 
     def add_variable(self) -> None:
         self.history = np.concatenate([self.history, calibration.blank_history(1, CHARTS)])
@@ -79,6 +85,10 @@ class Limits:
         pooled = calibration.limits(self.history, self._anchor, self._tail, self._rates)
         # A young sensor's fit and usual peak are both rough.
         young = 1 + 3 * self._tail * 8 / (sensors["peak_days"] + 8)
+        hours = np.maximum(sensors["model"]["hours"], LEAST_HOURS)[:, None]
+        young[:, SPIKE + 1 : OUTLIER] *= ((1 + YOUNG_HOURS / hours) / (1 + YOUNG_HOURS / HISTORY)) ** (
+            self._tail[SPIKE + 1 : OUTLIER] / 0.135
+        )
         limit = self._usual_peaks(sensors) * pooled[sensors["variable"]] * young
         sensors["limit"] = np.where(self._off, np.inf, np.maximum(limit, self._floor * self._strictness**0.5))
 

@@ -89,8 +89,8 @@ class OpenHours:
             return cells[:0], cells[:0]
         self.behind[cells["sensor"][overdue]] = True
         self.behind[cells["sensor"][due]] = False
-        self.restore(self.arrays() | {"cells": cells[~(due | overdue)]})
-        return cells[due], cells[overdue]
+        self.restore(self.arrays() | {"cells": cells.compress(~(due | overdue))})
+        return cells.compress(due), cells.compress(overdue)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {"cells": self._cells[: self._used], "newest": self.newest, "behind": self.behind}

@@ -15,8 +15,8 @@ PEAK_DAYS = 30
 #: The clock errors that are tried, in hours; positive when the station's stamps run ahead.
 LAGS = np.array([0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 12])
 
-SPIKE, OFFSET, DRIFT, CYCLE, CLOCK, NOISE, DRY, OUTLIER, NPLR = range(9)
-CHARTS = 9
+SPIKE, OFFSET, DRIFT, CYCLE, SHIELD, CLOCK, NOISE, DRY, OUTLIER, NPLR = range(10)
+CHARTS = 10
 
 #: How a sensor's neighbours read, given its own value x at hour h: neighbour j reads
 #: slope[j] · x + intercept[j, h], and their errors have `covariance`. Conditioning on whichever of
@@ -31,6 +31,7 @@ MODEL = np.dtype(
         ("intercept", np.float32, (NEIGHBOURS, 24)),
         ("covariance", np.float64, (NEIGHBOURS, NEIGHBOURS)),
         ("usual_value", np.float32, (24,)),
+        ("sun", np.float32, (24,)),  # how high the sun is, from 0 to 1, judged by that cycle
         ("variance", np.float64),  # of x about `usual_value`
     ],
     align=True,
@@ -39,15 +40,22 @@ MODEL = np.dtype(
 #: The running averages behind the charts.
 AVERAGES = np.dtype(
     [
-        ("residual", np.float64),  # the last one
+        ("last", np.float64),  # the last score
+        ("jump", np.float64),  # how far that was from the one before
         ("fast", np.float64),
         ("slow", np.float64),
         ("bias", np.float64),  # in the variable's unit
+        ("scatter", np.float64),  # the mean absolute error, likewise
         ("cosine", np.float64),
         ("sine", np.float64),
+        ("sunlit", np.float64),
         ("jitter", np.float64),
         ("own_jitter", np.float64),
         ("dry", np.float64),
+        (
+            "error",
+            np.float64,
+        ),  # the last hour's largest, against neighbours or forecast, in the variable's unit
         ("lagged", np.float64, (len(LAGS),)),
     ],
     align=True,
@@ -78,6 +86,7 @@ SENSOR = np.dtype(
         ("held_since", np.int64),
         ("held_until", np.int64),
         ("signalled", np.int64),
+        ("strong_hours", np.int64),  # of this alarm, in which a chart was well over its limit
         ("alarmed", np.bool_),  # a lasting chart has crossed its limit since the hold began
     ],
     align=True,
@@ -94,9 +103,18 @@ COMPARISON = np.dtype(
         ("first_score", np.float64),  # before suspect neighbours were left out
         ("used", np.int64),  # a bit for each neighbour
         ("volatility", np.float64),
+        ("error", np.float64),  # the same as the averages', over this hour and the last
+        ("own_score", np.float64),  # against its own forecast
+        ("company", np.float64),  # how restless the station's other sensors are; 1 when they are calm
+        ("opposite_fast", np.float64),  # the averages of the variable that weather moves the other way
+        ("opposite_slow", np.float64),
+        ("shared_peak", np.float64),  # the neighbours' largest score against their own forecasts
     ],
     align=True,
 )
+
+#: A sensor's station, and the numbers of two other sensors there; −1 where there is none.
+KIN = np.dtype([("station", np.int64), ("wind", np.int64), ("opposite", np.int64)])
 
 FINDING = np.dtype(
     [
@@ -106,7 +124,7 @@ FINDING = np.dtype(
         ("opens", np.bool_),
         ("lasting", np.bool_),  # not a spike
         ("held_since", np.int64),
-        ("lag", np.int64),
+        ("lag", np.int64),  # the shift in time that fits the neighbours best; often 0
         ("share", np.float32, (CHARTS,)),  # each chart's statistic over its limit
         ("statistic", np.float32, (CHARTS,)),
     ],

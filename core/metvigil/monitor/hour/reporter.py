@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from metvigil.monitor.hour import baselines
 from metvigil.monitor.hour.diagnosis import Diagnosis, diagnose
-from metvigil.monitor.hour.kernel import BRIEF_QUIET_HOURS, QUIET_HOURS
+from metvigil.monitor.hour.kernel import BRIEF_QUIET_HOURS, QUIET_HOURS, STRONG_HOURS
 from metvigil.monitor.hour.limits import NAMES
 from metvigil.monitor.hour.records import CLOCK, OUTLIER, SPIKE
 from metvigil.monitor.hour.roster import Roster
@@ -26,6 +26,7 @@ class Fault(NamedTuple):
     held_since: int
     measured: int
     diagnosis: Diagnosis
+    lag: int
 
 
 class Reporter:
@@ -40,7 +41,11 @@ class Reporter:
         lasting = bool(finding["lasting"])
         charts = [chart for chart in range(len(share)) if (chart in (SPIKE, OUTLIER)) != lasting]
         # A wrong clock sets off most charts, but little else sets off the clock's.
-        chart = CLOCK if lasting and share[CLOCK] >= 0.9 else max(charts, key=share.__getitem__)
+        chart = (
+            CLOCK
+            if lasting and share[CLOCK] >= 0.9 and finding["lag"]
+            else max(charts, key=share.__getitem__)
+        )
 
         fault = self._faults.get((station, name))
         if not lasting:
@@ -51,7 +56,9 @@ class Reporter:
             or (finding["opens"] and hour - fault.measured >= REMEASURE_HOURS)
         ):
             diagnosis = diagnose(sensor, variable, chart, hour, cell, int(finding["lag"]))
-            self._faults[station, name] = Fault(int(finding["held_since"]), hour, diagnosis)
+            self._faults[station, name] = Fault(
+                int(finding["held_since"]), hour, diagnosis, int(finding["lag"])
+            )
         else:
             diagnosis = fault.diagnosis
 
@@ -83,6 +90,7 @@ class Reporter:
             message,
             evidence,
             opens=bool(finding["opens"]),
+            follows=(*variable.sources, *self._same_clock(station, name, int(finding["lag"]))),
         )
 
     def onset_hour(self, number: int) -> int | None:
@@ -93,18 +101,33 @@ class Reporter:
         """Keep each running fault's hours out of the baselines, back to its onset, and drop those that ended."""
         for (station, name), fault in list(self._faults.items()):
             sensor = sensors[self._roster.numbers[station][name]]
-            if sensor["alarmed"]:
+            strong = sensor["strong_hours"] >= STRONG_HOURS
+            if strong:
                 baselines.bar(sensor, math.ceil(fault.diagnosis.onset / HOUR) - MARGIN_HOURS)
-            else:
+            if not sensor["alarmed"]:
+                if not strong:  # it may have been the season, which baselines must follow
+                    baselines.bar(sensor, fault.held_since, barred=False)
                 del self._faults[station, name]
 
     def forget(self, station: str, variable: str | None) -> None:
         for sensor in [s for s in self._faults if s[0] == station and variable in (None, s[1])]:
             del self._faults[sensor]
 
+    def _same_clock(self, station: str, name: str, lag: int) -> list[str]:
+        """The station's sensors that went wrong earlier, and by a shift in time the same way as this one."""
+        own = self._faults.get((station, name))
+        faults = ((other, self._faults.get((station, other))) for other in self._roster.numbers[station])
+        return [
+            other
+            for other, fault in faults
+            if fault
+            and fault.lag * lag > 0
+            and (own is None or (fault.held_since, other) < (own.held_since, name))
+        ]
+
     def dump(self) -> list[Any]:
         return list(self._faults.items())
 
     def restore(self, faults: list[Any]) -> None:
-        for (station, name), (held_since, measured, diagnosis) in faults:
-            self._faults[station, name] = Fault(held_since, measured, Diagnosis(*diagnosis))
+        for (station, name), (held_since, measured, diagnosis, lag) in faults:
+            self._faults[station, name] = Fault(held_since, measured, Diagnosis(*diagnosis), lag)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil.monitor.hour.records import KIN
 from metvigil.monitor.reading.checked import Checked
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.traits import traits_of
@@ -19,6 +20,7 @@ class Roster:
         self.traits = traits_of([])
         #: Each sensor's station and variable, as places in `numbers` and `variables`.
         self.station = self.variable = np.zeros(0, np.int64)
+        self.kin = np.zeros(0, KIN)
 
     def slots(self, checked: Checked) -> NDArray[np.int64]:
         """Sensor numbers by the batch's stations and variables, enrolling new sensors; −1 where there is none."""
@@ -42,6 +44,16 @@ class Roster:
         places = {station: place for place, station in enumerate(self.numbers)}
         self.station = np.array([places[station] for station, _ in self.sensors], np.int64)
         self.variable = np.array([self.variables[variable] for _, variable in self.sensors], np.int64)
+        opposites = {name: self._settings.variable(name).opposite or "" for name in self.variables}
+        kin = [
+            (
+                places[station],
+                self.numbers[station].get("wind_speed", -1),
+                self.numbers[station].get(opposites[name], -1),
+            )
+            for station, name in self.sensors
+        ]
+        self.kin = np.array(kin, KIN)
         self.traits = traits_of([self._settings.variable(name) for name in self.variables])
 
     def remove(self, station: str) -> NDArray[np.bool_]:

@@ -21,10 +21,10 @@ from metvigil.monitor.signals import Signal
 from metvigil.monitor.state import pack, restore_fields, unpack
 from metvigil.monitor.traits import CONTINUOUS, SPEED
 
-REFIT_DAYS = 3
+REFIT_DAYS = 4
 REGROUP_DAYS = 15
 #: Sensors in one stored part.
-PART = 256
+PART = 128
 
 
 class HourStage:
@@ -58,7 +58,8 @@ class HourStage:
 
     def close(self, cells: NDArray[Any]) -> Iterator[tuple[Hours, list[Signal]]]:
         """Run the hours of `cells`, a UTC day at a time."""
-        cells = cells[np.argsort(cells["hour"], kind="stable")]
+        cells = cells.take(np.argsort(cells["hour"], kind="stable"))
+        self.weather.drop_ended(int(cells["hour"][0]))
         days = (cells["hour"] - 1) // 24
         for part in np.split(cells, np.flatnonzero(np.diff(days)) + 1):
             day = (int(part["hour"][0]) - 1) // 24
@@ -85,9 +86,7 @@ class HourStage:
             "weather": pack(*self.weather.dump()),
         }
         for first in range(0, len(self.sensors), PART):
-            parts[f"sensors.{first}"] = pack(
-                None, {"sensors": self.sensors[first : first + PART]}, compress=False
-            )
+            parts[f"sensors.{first}"] = pack(None, {"sensors": self.sensors[first : first + PART]})
         return parts
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
@@ -123,6 +122,7 @@ class HourStage:
         found = run_hours(
             sensors,
             roster.traits,
+            roster.kin,
             hours,
             cells,
             places,

@@ -19,6 +19,7 @@ from metvigil.monitor.hour.records import (
     NOISE,
     OFFSET,
     PEAK_DAYS,
+    SHIELD,
     SHOWN,
     SPIKE,
 )
@@ -27,8 +28,13 @@ from metvigil.monitor.times import DAY, HOUR
 from metvigil.monitor.traits import nature_code, unscale
 from metvigil.monitor.variables import Nature, Variable
 
-_LEVEL = (SPIKE, OFFSET, DRIFT, NOISE)
-_CHARTS = {Nature.CONTINUOUS: (*_LEVEL, CYCLE, CLOCK), Nature.AMOUNT: (DRY,)}
+_CHARTS = {
+    Nature.CONTINUOUS: (SPIKE, OFFSET, DRIFT, NOISE, CYCLE, CLOCK),
+    Nature.SPEED: (SPIKE, OFFSET, DRIFT, NOISE),
+    Nature.DIRECTION: (OFFSET, DRIFT, NOISE),
+    Nature.SUNLIGHT: (OFFSET, DRIFT, NOISE),
+    Nature.AMOUNT: (DRY,),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +61,7 @@ def views_of(sensor: Any, variable: Variable, day: int, peers: int) -> Iterator[
     days = np.arange(day - PEAK_DAYS + 1, day)
     times = [*((days + 1) * DAY).tolist(), float(sensor["hour"]) * HOUR]
     peaks = np.vstack([sensor["peaks"][days % PEAK_DAYS], sensor["peak"]]).T.tolist()
-    for chart in _CHARTS.get(variable.nature, _LEVEL):
+    for chart in (*_CHARTS[variable.nature], *(SHIELD,) * variable.shielded):
         recent = [
             (time, peak) for time, peak in zip(times, peaks[chart], strict=True) if not math.isnan(peak)
         ]

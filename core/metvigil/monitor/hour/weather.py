@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -22,8 +22,9 @@ QUIET_HOURS = 12
 #: Hours for which a shared segment goes on explaining its stations' signals.
 SHELTER_HOURS = 3
 #: Unusual means about this often, in one region.
-INCIDENTS_PER_YEAR = 24.0
-SHIPPED_STRENGTH, LEAST_STRENGTH, TAIL = 4.5, 2.5, 0.15
+INCIDENTS_PER_YEAR = 15.0
+SHIPPED_STRENGTH, LEAST_STRENGTH, TAIL = 6.0, 2.5, 0.15
+SHIPPED_DAYS = 30.0
 PARTICLES = 4
 #: One wild station may not outweigh the others.
 CLIP = 7.0
@@ -172,6 +173,18 @@ class Weather:
             (row, int(hours.searchsorted(until, "right")), station) for row, until, station in spans
         ]
 
+    def attach(self, signal: Signal) -> Signal | None:
+        """Another stage's weather signal, as evidence for the latest incident at its stations, if there is one."""
+        for incident in reversed(self._incidents):
+            if incident.onset <= signal.time <= incident.until * HOUR and {*incident.stations} & {
+                *signal.stations
+            }:
+                return replace(signal, incident=incident.name, quiet=0.0)
+        return None
+
+    def drop_ended(self, hour: int) -> None:
+        self._incidents = [incident for incident in self._incidents if incident.until >= hour]
+
     def end_day(self) -> None:
         peaks = np.array([region.peak for region in self._regions if region.peak is not None])
         calibration.add_days(self._history, (np.zeros(len(peaks), np.intp),), peaks)
@@ -217,7 +230,7 @@ class Weather:
         self._limit = self._calibrated()
 
     def _calibrated(self) -> float:
-        limit = calibration.limits(self._history, SHIPPED_STRENGTH, TAIL, INCIDENTS_PER_YEAR)
+        limit = calibration.limits(self._history, SHIPPED_STRENGTH, TAIL, INCIDENTS_PER_YEAR, SHIPPED_DAYS)
         return max(float(limit[0]), LEAST_STRENGTH)
 
     def _filter(self, index: int, variable: str, scores: NDArray[np.float64]) -> Iterator[Segment]:
@@ -247,18 +260,20 @@ class Weather:
 
     def _announce(self, segment: Segment, hour: int, time: float) -> Signal:
         """Join the segment to the incident in or beside its region, or start one."""
-        self._incidents = [incident for incident in self._incidents if incident.until >= hour]
         near = set(self._borders[segment.region])
-        incident = next(
-            (i for i in self._incidents if any(self._region_of[s] in near for s in i.stations)), None
-        )
+        running = (incident for incident in self._incidents if incident.until >= hour)
+        incident = next((i for i in running if any(self._region_of[s] in near for s in i.stations)), None)
         if incident is None:
             incident = Incident(f"{hour}:{segment.region}", (hour - segment.hours) * HOUR, NEVER)
             self._incidents.append(incident)
         incident.until = hour + QUIET_HOURS
         incident.stations = sorted({*incident.stations, *segment.stations})
         incident.moves.setdefault(segment.variable, "rose" if segment.shift > 0 else "fell")
-        moves = listing([f"{name.replace('_', ' ')} {move}" for name, move in incident.moves.items()], 4)
+        movers = {
+            way: [name.replace("_", " ") for name, move in incident.moves.items() if move == way]
+            for way in incident.moves.values()
+        }
+        moves = " while ".join(f"{listing(names, 4)} {way}" for way, names in movers.items())
         message = (
             f"Unusual weather since {spoken(incident.onset)}: {moves} sharply at {listing(incident.stations)}. "
             "The stations agree, so no sensor is to blame."

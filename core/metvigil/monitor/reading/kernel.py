@@ -225,13 +225,13 @@ def _frozen_limit(
     """The pause limit that applies if this observation is one of a long run of identical ones, else infinity."""
     limit, paused, moving = FROZEN_AFTER, 0, 0
     for column in range(len(traits)):
-        if math.isnan(values[column]) or traits[column].nature == AMOUNT:
+        if math.isnan(values[column]) or traits[column].nature in (AMOUNT, DIRECTION):
             continue
         sensor = sensors[slots[column]]
         if values[column] != sensor.last_value:
             return np.inf
         limit = max(limit, LEAST_READINGS * sensor.pace.cadence)
-        if traits[column].nature != DIRECTION and sensor.pauses.length < limit:  # a calm stops a vane's count
+        if sensor.pauses.length < limit:
             return np.inf
         paused += 1
         moving += sensor.pace.changes > 0 and not at_rest(traits[column], values[column])

@@ -1,12 +1,13 @@
 """The reading stage of one network: its sensors' records, and the calls that move them."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor import budget
-from metvigil.monitor.batch import Batch
+from metvigil.monitor.batch import Batch, Observation
 from metvigil.monitor.reading.checked import Checked
 from metvigil.monitor.reading.kernel import check_readings, find_behind
 from metvigil.monitor.reading.records import (
@@ -19,7 +20,7 @@ from metvigil.monitor.reading.records import (
 )
 from metvigil.monitor.reading.wording import signal_of, views_of
 from metvigil.monitor.settings import MonitorSettings
-from metvigil.monitor.signals import ChartView
+from metvigil.monitor.signals import ChartView, in_order
 from metvigil.monitor.state import UnreadableStateError, pack, restore_fields, unpack
 from metvigil.monitor.times import DAY, YEAR
 from metvigil.monitor.traits import traits_of
@@ -81,17 +82,18 @@ class ReadingStage:
         signals = []
         for finding in findings[:found]:
             cell = row, column = finding["row"], finding["column"]
+            variable = self._settings.variable(batch.variables[column])
             signal = signal_of(
                 finding,
                 batch.stations[batch.station[row]],
-                self._settings.variable(batch.variables[column]),
+                variable,
                 float(batch.time[row]),
                 float(batch.values[cell]),
                 float(verdicts["expected"][cell]),
             )
             if signal.evidence[0].detector not in self._settings.disabled_detectors:
-                signals.append(signal)
-        return Checked(batch, verdicts, signals)
+                signals.append(replace(signal, follows=variable.sources))
+        return Checked(batch, verdicts, in_order(signals))
 
     def rebaseline(self, station: str, variable: str | None) -> None:
         """Forget what was learned of one sensor, or of all the station's, and start again."""
@@ -166,3 +168,10 @@ def _nplr_limits(signals_per_year: float) -> NDArray[np.float32]:
     run_lengths = YEAR / signals_per_year / 2.0 ** np.arange(POLICY["nplr_limits"].shape[0])
     rows = [tabulated_limit(NPLR_SMOOTHING, references, max(run_length, 50.0)) for run_length in run_lengths]
     return np.array(rows, np.float32)
+
+
+def compile_kernels() -> None:
+    """Compile what a request needs, which is less than the worker does."""
+    stage, batch = ReadingStage(MonitorSettings()), Batch.of([Observation("a", 1.0, {"a": 1.0})])
+    stage.behind(batch)
+    stage.update(batch)
