@@ -2,7 +2,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from services import START, observations, settle
+from services import START, eventually, observations
+
+
+def store(client, rows):
+    """Send observations, and wait for their hourly values, which the worker writes a little later."""
+    client.post("/v1/observations?results=false", json=rows).raise_for_status()
+    query = {"id": rows[-1]["station"], "from": rows[-1]["time"] - 7200}
+    eventually(lambda: client.get("/v1/stations/-/hours", params=query).json()["items"])
 
 
 @pytest.fixture
@@ -11,9 +18,7 @@ def history(client):
     rows = [observations(station, hours=24 * 30, seed=seed) for seed, station in enumerate(["A", "B/2"])]
     for hour, row in enumerate(rows[0][24 * 10 : 24 * 11]):
         row["values"]["air_temperature"] += min(hour + 1, 24 - hour) * 2
-    merged = sorted(rows[0] + rows[1], key=lambda row: row["time"])
-    client.post("/v1/observations?results=false", json=merged).raise_for_status()
-    settle(client)
+    store(client, sorted(rows[0] + rows[1], key=lambda row: row["time"]))
 
 
 def test_the_service_reports_on_stored_history_and_takes_observations_meanwhile(client, history):
@@ -38,3 +43,14 @@ def test_an_unknown_station_is_a_problem(client):
     reply = client.get("/v1/report", params={"station": "nowhere"})
     assert reply.status_code == 404
     assert "nowhere" in reply.json()["detail"]
+
+
+def test_a_report_of_too_many_sensors_is_refused_until_it_is_narrowed(client):
+    values = {f"probe{index}": 1.0 for index in range(61)}
+    times = [START + 3600 * hour for hour in range(4)]
+    store(
+        client,
+        [{"station": f"S{index}", "time": time, "values": values} for time in times for index in range(10)],
+    )
+    assert "at most 600 sensors" in client.get("/v1/report").json()["detail"]
+    assert len(client.get("/v1/report?format=json&variable=probe0").json()["stations"]) == 10

@@ -122,7 +122,7 @@ def _comparable(variable: Variable, curves: NDArray[np.float64]) -> NDArray[np.f
     if variable.nature is Nature.DIRECTION:
         return np.hstack([np.sin(np.radians(curves)), np.cos(np.radians(curves))])
     if variable.nature is Nature.AMOUNT:
-        return np.sqrt(curves.clip(0).cumsum(axis=1), dtype=np.float64)  # how much matters more than when
+        return np.asarray(np.sqrt(curves.clip(0).cumsum(axis=1)))  # how much matters more than when
     return curves
 
 

@@ -16,8 +16,8 @@ export const HEALTH = {
 /** An alarm's cause, most pressing first, with the health whose colour it shares. */
 export const CAUSES = {
   sensor: { label: "Sensor", tone: "faulty", meaning: "needs a visit" },
-  link: { label: "Link", tone: "silent", meaning: "readings are not arriving" },
-  unknown: { label: "Unknown", tone: "suspect", meaning: "nothing to compare with" },
+  link: { label: "Link", tone: "silent", meaning: "readings are lost" },
+  unknown: { label: "Unknown", tone: "suspect", meaning: "fault or weather" },
   weather: { label: "Weather", tone: "weather", meaning: "the sensors are fine" },
 };
 

@@ -34,7 +34,7 @@ export const healthMark = (health) =>
 /** A small network is shown from further out, among its coasts, as long as its stations stay apart. */
 function withCoasts(scale) {
   if (scale > MOST_PIXELS_A_DEGREE) return PIXELS_FOR_ONE_PLACE;
-  return scale < 4 * MOST_PIXELS_FOR_COASTS ? Math.min(scale, MOST_PIXELS_FOR_COASTS) : scale;
+  return scale < 10 * MOST_PIXELS_FOR_COASTS ? Math.min(scale, MOST_PIXELS_FOR_COASTS) : scale;
 }
 
 function fitted(stations, width, height) {
@@ -145,7 +145,9 @@ export function stationMap() {
       svg(
         "g",
         {},
-        view.scale <= MOST_PIXELS_FOR_COASTS && land(rings, view, project, width, height),
+        view.scale <= MOST_PIXELS_FOR_COASTS
+          ? land(rings, view, project, width, height)
+          : svg("rect", { class: "land", width, height }),
         places.toReversed().map((place) => marker(place, radius)),
         labels(places, width),
         scaleBar(view.scale, height),
