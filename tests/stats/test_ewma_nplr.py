@@ -125,3 +125,9 @@ def test_the_noise_is_uniform_and_unrelated_between_counters_and_seeds():
     assert np.histogram(noise, 10, (0, 1))[0] == pytest.approx(1000, rel=0.1)
     related = np.corrcoef([noise[0, 1:], noise[0, :-1], noise[1, 1:], noise[1, :-1]]) - np.eye(4)
     assert np.abs(related).max() < 0.05
+
+
+@pytest.mark.parametrize("seed", [None, -1, 2**63])
+def test_a_seed_that_the_noise_cannot_take_is_refused(seed):
+    with pytest.raises(ValueError, match="seed must be a whole number"):
+        EwmaNplr(seed=seed)

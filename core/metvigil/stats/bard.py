@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from metvigil.stats._bard_backward import particles_of, sample_segments, smoothed_probability
 from metvigil.stats._bard_kernel import bard_filter
 from metvigil.stats._bard_model import BardState, bard_model, bard_state, uniform_shifts
-from metvigil.stats._settings import check_between, check_whole
+from metvigil.stats._settings import check_between, check_seed, check_whole
 from metvigil.stats.chart import State, check_fit
 
 _NODES_A_SIDE = 6
@@ -84,6 +84,7 @@ class Bard:
         threshold: float = 1e-4,
         seed: int = 0,
     ) -> None:
+        check_seed(seed)
         check_whole("series", series, 1)
         check_whole("particles", particles, 1)
         check_between("affected_share", affected_share, 0, 1)

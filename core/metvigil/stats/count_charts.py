@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from metvigil.stats._count_kernel import LEARNING, CountRule, count_rate, count_state, count_step
-from metvigil.stats._settings import check_between, check_choice
+from metvigil.stats._settings import check_between, check_choice, check_seed
 from metvigil.stats.chart import NOT_EVALUATED, Point, State, dump_record, is_missing, load_record
 from metvigil.stats.count_limits import PRECISION, simulated_limit, upper_rate
 
@@ -69,6 +69,7 @@ class PoissonChart:
         check_between("huber", huber, 0)
         check_between("time_to_pause", time_to_pause, 1)
         check_between("arl0", arl0, 1)
+        check_seed(seed)
         check_between("risk", risk, 0, 1)
         total, size = float(counts.sum()), len(counts)
         self._state = count_state(total, size)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from metvigil.stats._noise import unit_noise
 from metvigil.stats._nplr_kernel import MIN_REFERENCE, nplr_state, nplr_step, nplr_weights
-from metvigil.stats._settings import check_between, check_choice, check_whole
+from metvigil.stats._settings import check_between, check_choice, check_seed, check_whole
 from metvigil.stats.chart import NOT_EVALUATED, Point, State, dump_record, is_missing, load_record
 from metvigil.stats.nplr_limits import STEADY_STEP, tabulated_limit
 from metvigil.stats.nplr_permutation import permutation_limit
@@ -59,6 +59,7 @@ class EwmaNplr:
         check_between("arl0", arl0, 1)
         check_whole("min_reference", min_reference, MIN_REFERENCE)
         check_whole("reference_size", reference_size, min_reference)
+        check_seed(seed)
         check_choice("limits", limits, ("tabulated", "permutation"))
         if limits == "tabulated":
             tabulated_limit(smoothing, reference_size, arl0)  # refuses now what the table does not cover

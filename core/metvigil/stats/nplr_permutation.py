@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from metvigil._compiled import compiled
 from metvigil.stats._noise import unit_noise
 from metvigil.stats._nplr_kernel import MIN_REFERENCE, nplr_state, nplr_step, nplr_weights
-from metvigil.stats._settings import check_between, check_whole
+from metvigil.stats._settings import check_between, check_seed, check_whole
 
 
 def permutation_limit(
@@ -38,6 +38,7 @@ def permutation_limit(
     """
     check_between("smoothing", smoothing, 0, 1)
     check_between("arl0", arl0, 1)
+    check_seed(seed)
     check_whole("reference_size", reference_size, MIN_REFERENCE)
     permutations = round(10 * arl0) if permutations is None else permutations
     check_whole("permutations", permutations, round(arl0))
