@@ -74,7 +74,7 @@ class Settings(_MonitorOptions):
 
     #: Counted back from a station's newest observation.
     reading_retention_days: float = Field(14, gt=0, le=36525)
-    #: For hourly values and closed alarms, counted back from the network's newest hour.
+    #: For hourly values and closed alarms, counted back likewise.
     history_retention_days: float = Field(1096, gt=0, le=36525)
     #: How long a subscriber may stay away and miss no event.
     event_retention_days: float = Field(90, gt=0, le=36525)

@@ -72,7 +72,7 @@ class _Tail:
         self._announce()
         while self.subscribers:
             newest = self._recent[-1].id if self._recent else self._start
-            if events := await self._network.alarms.events(newest, _RECENT_EVENTS, block_ms=4000):
+            if events := await self._network.alarms.events(newest, _RECENT_EVENTS, block_ms=3000):
                 self._recent += events
                 while len(self._recent) > _RECENT_EVENTS:
                     self._start = self._recent.popleft().id

@@ -2,8 +2,10 @@
 
 import json
 import socket
+import time
 from itertools import islice
 
+import psutil
 import pytest
 from websockets.sync.client import connect
 
@@ -45,6 +47,22 @@ def test_an_alarm_closes_once_its_sensor_has_been_quiet(client):
     assert (closed["type"], closed["data"]["id"]) == ("alarm.closed", opened["data"]["id"])
 
 
+def test_a_network_that_falls_silent_is_alarmed_by_the_wall_clock(client, service, network):
+    def tick(now, listening_since):
+        task = {"kind": "tick", "time": now, "count": 0, "body": listening_since}
+        service.redis.xadd(f"metvigil:{{{network}}}:tasks", task)
+
+    now = int(time.time())
+    post(client, [reading("A", now - 60 * minute, minute % 7 / 10) for minute in range(30)])
+    tick(now + 900, listening_since=now + 890)  # the service was away, which is not the station's fault
+    tick(now + 1800, listening_since=now + 890)
+    (alarm,) = eventually(lambda: every_item(client, "/v1/alarms", cause="link"))
+    assert (alarm["kind"], alarm["opened_at"]) == ("silent", iso(now + 1800))
+    assert client.get("/v1/stations/A").json()["health"] == "silent"
+    post(client, reading("A", now + 60, 0.3))
+    eventually(lambda: client.get("/v1/stations/A").json()["health"] == "ok")
+
+
 def test_both_kinds_of_subscriber_get_the_same_new_events(client, service, network):
     break_stations(client, 1)
     with sse_events(client) as events, connect(f"{service.ws_url}/v1/alarms/ws?network={network}") as pushed:
@@ -73,11 +91,15 @@ def test_a_wrong_event_id_is_refused(client, after):
 
 def test_a_stalled_subscriber_is_dropped_and_delays_no_other(start_service):
     service = start_service(subscriber_timeout_seconds=1, worker=False)
+    # More than the system's buffers take.
+    broken = [reading(f"{number:é>128}", START, 469) for number in range(7000)]
     with service.client() as client, socket.socket() as stalled:
         stalled.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
         stalled.connect(("127.0.0.1", client.base_url.port))
         stalled.sendall(b"GET /v1/alarms/stream?after=0 HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        with sse_events(client) as events:
-            break_stations(client, 10_000)
-            assert len(list(islice(events, 10_000))) == 10_000
-        eventually(lambda: "metvigil_dropped_subscribers_total 1.0" in client.get("/metrics").text)
+        post(client, broken, results="false")
+        with sse_events(client, after=0) as events:
+            assert len(list(islice(events, len(broken)))) == len(broken)
+        web, port = psutil.Process(service.process.pid), stalled.getsockname()[1]
+        eventually(lambda: all(each.raddr[1:] != (port,) for each in web.net_connections()))
+        assert "metvigil_dropped_subscribers_total 1.0" in client.get("/metrics").text

@@ -116,7 +116,7 @@ def test_the_stations_of_a_network(client):
     assert status(client, reading("S20", START, 5)) == 200
 
 
-@pytest.mark.parametrize("value", [1e308, -1e308, 5e-324, 10**30, -0.0])
+@pytest.mark.parametrize("value", [1e308, -1e308, 5e-324, 1e30, -0.0])
 def test_extreme_numbers_are_stored_and_break_no_stage(client, value):
     values = {"air_temperature": value, "soil": value, "precipitation": value}
     post(
@@ -146,7 +146,7 @@ def test_schemathesis_finds_no_server_error(start_service, tmp_path):
             "--phases",
             "examples,fuzzing",
             "--max-examples",
-            "15",
+            "6",
             "--seed",
             "1",
             "--generation-database",

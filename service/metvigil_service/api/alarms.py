@@ -35,7 +35,7 @@ async def list_alarms(
     state: Literal["open", "closed"] | None = None,
     station: str | None = None,
     cause: Cause | None = None,
-    limit: Limit = 100,
+    limit: Limit = 1000,
     cursor: Annotated[str | None, Query(pattern=r"^[0-9]{14}-[0-9a-f]+$")] = None,
 ) -> Response:
     """Alarms, the most recently opened first."""

@@ -30,7 +30,7 @@ from metvigil_service.views import chart_json, rounded
 router = APIRouter(prefix="/v1/stations/{id:path}", tags=["stations"])
 
 _CSV_ROWS_AT_ONCE = 2000
-_ANSWER_SECONDS = 4
+_ANSWER_SECONDS = 3
 #: Times are whole milliseconds, so this steps past one and short of the next.
 _STEP = 0.0005
 
@@ -55,7 +55,7 @@ async def list_observations(
     network: CurrentNetwork,
     station: StationId,
     period: Period,
-    limit: Limit = 100,
+    limit: Limit = 1000,
     cursor: str | None = None,
     order: Literal["asc", "desc"] = "asc",
     format: Literal["json", "csv"] | None = None,
@@ -79,7 +79,11 @@ async def list_observations(
 
 @router.get("/hours", response_model=schemas.Page[schemas.Hour])
 async def list_hours(
-    network: CurrentNetwork, station: StationId, period: Period, limit: Limit = 100, cursor: str | None = None
+    network: CurrentNetwork,
+    station: StationId,
+    period: Period,
+    limit: Limit = 1000,
+    cursor: str | None = None,
 ) -> Response:
     """Hourly values, oldest first: means of the readings that did not fail, and sums for amounts."""
     await require_station(network, station)

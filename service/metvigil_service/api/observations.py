@@ -60,10 +60,7 @@ _DESCRIPTION = {
                 },
                 "example": _EXAMPLE,
             },
-            "application/x-ndjson": {
-                "schema": {"type": "string"},
-                "example": orjson.dumps(_EXAMPLE).decode(),
-            },
+            "application/x-ndjson": {"schema": {"type": "string"}},
             "text/csv": {
                 "schema": {"type": "string"},
                 "example": "station,time,air_temperature\nEWR,2013-02-12T08:00:00Z,3.9\n",

@@ -27,7 +27,7 @@ router = APIRouter(prefix="/v1/stations", tags=["stations"])
 
 @router.get("", response_model=schemas.Page[schemas.Station])
 async def list_stations(
-    network: CurrentNetwork, limit: Limit = 100, cursor: Annotated[str | None, Query()] = None
+    network: CurrentNetwork, limit: Limit = 1000, cursor: Annotated[str | None, Query()] = None
 ) -> Response:
     """The network's stations, in order of id."""
     try:

@@ -70,13 +70,13 @@ class Turns:
         """Bring the stations' state up to date. Return those that cannot be read, with the reason."""
         keys = self._network.keys
         while True:
-            reading = self._network.store.transaction()
+            reading = self._network.store.transaction(even_if_full=True)
             reading.add("GET", keys.turn)
             reading.add_each("HMGET", keys.heads, stations)
             if self._losing:
                 # A large batch could lose to a stream of small ones for ever, so it asks them to wait.
                 reading.add("SET", keys.turn, self._name, "NX", "PX", _TURN_MS)
-            turn, *parts = await reading.commit(even_if_full=True)
+            turn, *parts = await reading.commit()
             if turn in (None, self._name):
                 break
             self._shared_at = time.monotonic()

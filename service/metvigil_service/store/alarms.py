@@ -1,11 +1,12 @@
 """A network's alarms, and the log of their events."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import orjson
 
+from metvigil.formats.observations import EARLIEST
 from metvigil.monitor.alarms import Alarm, AlarmBook, Change, Resolution, subjects
 from metvigil.monitor.signals import Signal
 from metvigil.monitor.times import DAY, iso
@@ -108,7 +109,6 @@ class Alarms:
             transaction,
             [alarm.subject for alarm in alarms],
             lambda book: [change for alarm in alarms for change in book.resolve(alarm.id, resolution, now)],
-            even_if_full=resolution == "removed",
         )
 
     async def events(self, after: str, count: int = 100, block_ms: int | None = None) -> list[Event]:
@@ -120,16 +120,22 @@ class Alarms:
         newest: Any = await self._store.redis.xrevrange(self._keys.events, count=1)
         return str(newest[0][0].decode()) if newest else "0"
 
-    async def expire(self, closed_before: float) -> None:
-        """Remove old events, and the alarms that closed before this time."""
-        keys, transaction = self._keys, self._store.transaction()
+    async def expire(self, horizons: Mapping[str, float]) -> None:
+        """Remove old events, and alarms that closed before their stations' horizons.
+
+        A deleted station has the latest horizon of all.
+        """
+        keys, transaction = self._keys, self._store.transaction(even_if_full=True)
         oldest_event = time.time() - self._store.settings.event_retention_days * DAY
         transaction.add("XTRIM", keys.events, "MINID", str(max(int(oldest_event * 1000), 0)))
-        places = await self._store.redis.zrangebylex(
-            keys.all_alarms, "-", f"({_sortable(closed_before)}", 0, _SCAN
-        )
+        latest = max(horizons.values(), default=EARLIEST)
         expired = [
-            a for a in await self._at(places) if a.closed_at is not None and a.closed_at < closed_before
+            alarm
+            for alarm in await self._at(
+                await self._store.redis.zrangebylex(keys.all_alarms, "-", f"({_sortable(latest)}")
+            )
+            if alarm.closed_at is not None
+            and all(alarm.closed_at < horizons.get(s, latest) for s in alarm.stations)
         ]
         newest = await self._store.fields(keys.subjects, [alarm.subject for alarm in expired])
         for alarm in expired:
@@ -139,7 +145,7 @@ class Alarms:
             if alarm.subject in newest and Alarm.from_bytes(newest[alarm.subject]).id == alarm.id:
                 transaction.expect(keys.subjects, alarm.subject, newest[alarm.subject])
                 transaction.add("HDEL", keys.subjects, alarm.subject)
-        await transaction.commit(even_if_full=True)
+        await transaction.commit()
 
     async def _at(self, places: Any) -> list[Alarm]:
         ids = [place.decode().partition("-")[2] for place in places]
@@ -150,8 +156,6 @@ class Alarms:
         transaction: Transaction,
         touched: Iterable[str],
         edit: Callable[[AlarmBook], list[Change]],
-        *,
-        even_if_full: bool = False,
     ) -> None:
         """Commit `transaction` with an edit of some subjects. A race on those redoes the edit alone."""
         names = list(touched)
@@ -162,7 +166,7 @@ class Alarms:
             for subject in names:
                 whole.expect(self._keys.subjects, subject, stored.get(subject))
             self._write(whole, edit(AlarmBook(self._network.name, map(Alarm.from_bytes, stored.values()))))
-            await whole.commit(even_if_full=even_if_full)
+            await whole.commit()
 
         await retrying(attempt, self._keys.subjects)
 

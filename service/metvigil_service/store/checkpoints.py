@@ -24,10 +24,10 @@ class Checkpoints:
 
     async def claim(self) -> dict[str, bytes]:
         """Take the work over, and return the parts of the snapshot; none for a new network."""
-        redis, transaction = self._network.store.redis, self._network.store.transaction()
+        redis, transaction = self._network.store.redis, self._network.store.transaction(even_if_full=True)
         transaction.add("HSET", self._keys.progress, "claim", self._claim)
         transaction.add("HMGET", self._keys.progress, "done", "saved", "slot")
-        _, (done, saved, slot) = await transaction.commit(even_if_full=True)
+        _, (done, saved, slot) = await transaction.commit()
         self.done, self.saved, self._slot = (done or b"0").decode(), (saved or b"0").decode(), int(slot or 0)
         key = self._keys.stage(self._slot)
         names: Any = await redis.hkeys(key)
@@ -41,7 +41,8 @@ class Checkpoints:
         return [end.decode() for end in ends]
 
     def transaction(self) -> Transaction:
-        transaction = self._network.store.transaction()
+        """A full store takes it too, since it is the worker that frees memory."""
+        transaction = self._network.store.transaction(even_if_full=True)
         transaction.expect(self._keys.progress, "claim", self._claim)
         return transaction
 
@@ -51,6 +52,8 @@ class Checkpoints:
     def finishing(self, tasks: list[Task]) -> Transaction:
         """A transaction that marks tasks as done. If it fails, this claim is of no more use."""
         transaction = self.transaction()
+        # A store that has lost its last writes is behind this worker's stages.
+        transaction.expect(self._keys.progress, "done", None if self.done == "0" else self.done.encode())
         self.done = tasks[-1].id
         transaction.add("HSET", self._keys.progress, "done", self.done)
         transaction.add("RPUSH", self._keys.steps, self.done)
@@ -61,7 +64,7 @@ class Checkpoints:
         """Give a task up, so that no replay meets it again."""
         transaction = self.transaction() if self.is_done(task) else self.finishing([task])
         transaction.add("XDEL", self._keys.tasks, task.id)
-        await transaction.commit(even_if_full=True)
+        await transaction.commit()
 
     async def save(self, parts: Mapping[str, bytes]) -> None:
         """Store the state as of `done` beside the old snapshot, then switch over and drop its tasks."""

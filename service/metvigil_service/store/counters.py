@@ -26,12 +26,12 @@ async def save_counters(network: Network, newest: Mapping[str, Counters]) -> Non
 
     async def attempt() -> None:
         stored = await network.store.fields(network.keys.counters, list(newest))
-        transaction = network.store.transaction()
+        transaction = network.store.transaction(even_if_full=True)
         for station, counters in newest.items():
             if station not in stored or Counters(*orjson.loads(stored[station])).time < counters.time:
                 transaction.expect(network.keys.counters, station, stored.get(station))
                 transaction.add("HSET", network.keys.counters, station, orjson.dumps(tuple(counters)))
         # The readings are already in, and without these their rain would be counted again.
-        await transaction.commit(even_if_full=True)
+        await transaction.commit()
 
     await retrying(attempt)

@@ -63,15 +63,15 @@ class HourlyValues:
             stored = pack(list(block), {"values": np.stack(list(block.values()))})
             transaction.add("HSET", self._keys.hours(station), index, stored)
 
-    async def expire(self, stations: Iterable[str], before: float) -> None:
-        """Remove the stations' blocks that end before this time."""
-        keys = list(map(self._keys.hours, stations))
-        reading, writing = self._store.transaction(), self._store.transaction()
-        for key in keys:
-            reading.add("HKEYS", key)
-        for key, indexes in zip(keys, await reading.read(), strict=True):
-            writing.add_each("HDEL", key, [i for i in indexes if (int(i) + 1) * BLOCK_HOURS * HOUR <= before])
-        await writing.commit(even_if_full=True)
+    async def expire(self, horizons: Mapping[str, float]) -> None:
+        """Remove each station's blocks that end before its horizon."""
+        reading, writing = self._store.transaction(), self._store.transaction(even_if_full=True)
+        for station in horizons:
+            reading.add("HKEYS", self._keys.hours(station))
+        for (station, horizon), indexes in zip(horizons.items(), await reading.read(), strict=True):
+            expired = [index for index in indexes if (int(index) + 1) * BLOCK_HOURS * HOUR <= horizon]
+            writing.add_each("HDEL", self._keys.hours(station), expired)
+        await writing.commit()
 
 
 def _unpack_block(stored: Any) -> Block:

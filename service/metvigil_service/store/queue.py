@@ -74,10 +74,10 @@ class Queue:
 
     async def ask(self, station: str, seconds: float) -> Any:
         """Ask the worker for its view of a station; None if no answer comes in time."""
-        question, asking = secrets.token_hex(8), self._store.transaction()
+        question, asking = secrets.token_hex(8), self._store.transaction(even_if_full=True)
         asking.add("XADD", self._keys.questions, "MAXLEN", 1000, "*", "id", question, "station", station)
         asking.add("EXPIRE", self._keys.questions, _QUESTION_SECONDS)
-        await asking.commit(even_if_full=True)
+        await asking.commit()
         for _, answer in await self._store.read_stream(
             self._keys.answer(question), "0", 1, int(seconds * 1000)
         ):
@@ -93,10 +93,10 @@ class Queue:
         return [(fields[b"id"].decode(), fields[b"station"].decode()) for _, fields in entries]
 
     async def answer(self, question: str, view: Any) -> None:
-        key, answering = self._keys.answer(question), self._store.transaction()
+        key, answering = self._keys.answer(question), self._store.transaction(even_if_full=True)
         answering.add("XADD", key, "*", "view", orjson.dumps(view, option=orjson.OPT_SERIALIZE_NUMPY))
         answering.add("EXPIRE", key, _QUESTION_SECONDS)
-        await answering.commit(even_if_full=True)
+        await answering.commit()
 
     def _add(self, transaction: Transaction, kind: str, when: float, count: int, body: bytes) -> None:
         fields = "kind", kind, "time", when, "count", count, "body", body

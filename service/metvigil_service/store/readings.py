@@ -117,10 +117,10 @@ class Readings:
             for column in np.flatnonzero(batch.present.any(axis=0)).tolist():
                 name = batch.variables[column]
                 spans[name] = _widen(spans.get(name, np.empty((0, 2))), batch.time[batch.present[:, column]])
-            writing = store.transaction()
+            writing = store.transaction(even_if_full=True)
             writing.add("HSET", self._keys.spans, station, pack(None, spans))
             writing.add("ZREMRANGEBYSCORE", key, float(batch.time[0]), float(batch.time[-1]))
-            await writing.commit(even_if_full=True)
+            await writing.commit()
             if len(members) < _MOST_EXPIRED_AT_ONCE:
                 return
 

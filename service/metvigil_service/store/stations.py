@@ -80,7 +80,7 @@ class Stations:
 
     async def delete(self, station: str) -> None:
         """Remove a station with its readings and baselines. Its alarms are closed and kept."""
-        keys, transaction = self._keys, self._network.store.transaction()
+        keys, transaction = self._keys, self._network.store.transaction(even_if_full=True)
         transaction.add("ZREM", keys.stations, station)
         for key in (keys.infos, keys.heads, keys.snapshots, keys.spans, keys.counters):
             transaction.add("HDEL", key, station)

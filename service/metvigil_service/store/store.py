@@ -67,8 +67,8 @@ class Store:
     def network(self, name: str) -> "Network":
         return Network(self, name)
 
-    def transaction(self) -> Transaction:
-        return Transaction(self.redis)
+    def transaction(self, *, even_if_full: bool = False) -> Transaction:
+        return Transaction(self.redis, even_if_full=even_if_full)
 
     async def networks(self) -> list[str]:
         names: Any = await self.redis.smembers(keys.NETWORKS)
@@ -104,7 +104,7 @@ class Store:
         self, key: str, after: str, count: int, block_ms: int | None
     ) -> list[tuple[str, dict[bytes, bytes]]]:
         """The entries that follow the id `after`. The wait may be cut short to fit the timeout."""
-        block_ms = block_ms and min(block_ms, (TIMEOUT_SECONDS - 1) * 1000)
+        block_ms = block_ms and min(block_ms, (TIMEOUT_SECONDS - 2) * 1000)
         streams: Any = await self.redis.xread({key: after}, count, block_ms)
         return [(entry_id.decode(), fields) for _, entries in streams for entry_id, fields in entries]
 
@@ -126,10 +126,10 @@ class Network:
         """Log and count something that was given up, and list it for a week."""
         log.error("Gave up on %s: %s", what, error, extra={"network": self.name})
         metrics.TASK_FAILURES.labels(what.split()[0]).inc()
-        transaction = self.store.transaction()
+        transaction = self.store.transaction(even_if_full=True)
         transaction.add("HSET", self.keys.failures, what, str(error) or type(error).__name__)
         transaction.add("EXPIRE", self.keys.failures, int(7 * DAY), "NX")
-        await transaction.commit(even_if_full=True)
+        await transaction.commit()
 
     async def failures(self) -> dict[str, str]:
         stored: Any = await self.store.redis.hgetall(self.keys.failures)

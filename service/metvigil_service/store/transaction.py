@@ -46,13 +46,17 @@ _SCRIPTS = {full: Script(_BODY, even_if_full=full) for full in (False, True)}
 
 
 class Transaction:
-    """Expectations and commands on the keys of one hash tag, sent as one script."""
+    """Expectations and commands on the keys of one hash tag, sent as one script.
 
-    def __init__(self, redis: Redis) -> None:
+    `even_if_full` is for work that reads, frees memory, or finishes what was already acknowledged.
+    """
+
+    def __init__(self, redis: Redis, *, even_if_full: bool = False) -> None:
         self._redis = redis
         self._keys: dict[str, int] = {}
         self._expectations: list[tuple[int, str, bytes]] = []
         self._commands: list[tuple[Any, ...]] = []
+        self._even_if_full = even_if_full
 
     def expect(self, key: str, field: str, value: bytes | None) -> None:
         """Run nothing unless this field of a hash holds `value`, or is absent for None."""
@@ -67,29 +71,27 @@ class Transaction:
             self._commands.append((command, self._number(key), *arguments[start : start + _MOST_ARGUMENTS]))
 
     def copy(self) -> "Transaction":
-        twin = Transaction(self._redis)
+        twin = Transaction(self._redis, even_if_full=self._even_if_full)
         twin._keys = self._keys.copy()
         twin._expectations = self._expectations.copy()
         twin._commands = self._commands.copy()
         return twin
 
-    async def commit(self, *, even_if_full: bool = False) -> list[Any]:
-        """Run the commands and return their replies, or raise `ConflictError` and run none.
-
-        `even_if_full` is for commands that only read or free memory.
-        """
+    async def commit(self) -> list[Any]:
+        """Run the commands and return their replies, or raise `ConflictError` and run none."""
         if not self._keys:
             return []
         keys = list(self._keys)
         plan = msgpack.packb((self._expectations, self._commands), use_bin_type=False)
-        replies: list[Any] | int = await _SCRIPTS[even_if_full].run(self._redis, keys, plan)
+        replies: list[Any] | int = await _SCRIPTS[self._even_if_full].run(self._redis, keys, plan)
         if isinstance(replies, int):
             raise ConflictError(keys[replies - 1])
         return replies
 
     async def read(self) -> list[Any]:
         """Commit commands that only read, which gives them one consistent view."""
-        return await self.commit(even_if_full=True)
+        self._even_if_full = True
+        return await self.commit()
 
     def _number(self, key: str) -> int:
         return self._keys.setdefault(key, len(self._keys) + 1)

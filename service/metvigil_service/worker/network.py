@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 import orjson
 
 from metvigil.monitor.state import UnreadableStateError
-from metvigil.monitor.times import DAY, HOUR
+from metvigil.monitor.times import DAY
 from metvigil_service.store.checkpoints import Checkpoints
 from metvigil_service.store.errors import ConflictError
 from metvigil_service.store.queue import Task
@@ -118,10 +118,9 @@ class NetworkWorker:
         if last.kind == "forget":  # the stage renumbers its sensors, so what has gathered goes first
             await stages.history.write(self._network.hours, checkpoints)
             await self._erase(orjson.loads(last.body)[0])
-        closed = stages.closed
         async with self._busy:
             try:
-                signals = await asyncio.to_thread(stages.do, tasks)
+                outcome = await asyncio.to_thread(stages.do, tasks)
             except Exception as error:
                 await self._note_failure(tasks, error)
                 raise
@@ -129,8 +128,8 @@ class NetworkWorker:
         for task in tasks:
             self._failures.pop(task.id, None)
         if not checkpoints.is_done(last):
-            clock = stages.network.clock if stages.closed > closed or last.kind == "tick" else None
-            await self._network.alarms.signal(checkpoints.finishing(tasks), signals, last.time, clock)
+            clock = stages.network.clock if outcome.hours or last.kind == "tick" else None
+            await self._network.alarms.signal(checkpoints.finishing(tasks), outcome.signals, last.time, clock)
 
     async def _note_failure(self, tasks: list[Task], error: Exception) -> None:
         self._failures.update(task.id for task in tasks)
@@ -158,10 +157,7 @@ class NetworkWorker:
                     parts = await asyncio.to_thread(stages.dump)
                 await stages.history.write(network.hours, self._checkpoints)
                 await self._expire_readings()
-                horizon = stages.closed * HOUR - network.store.settings.history_retention_days * DAY
-                await network.hours.expire(await network.stations.names(), horizon)
-                with suppress(ConflictError):  # an alarm changed meanwhile; the next time will do
-                    await network.alarms.expire(horizon)
+                await self._expire_history()
                 await self._checkpoints.save(parts)
                 self._unsaved_bytes, self._saved_bytes = 0, sum(map(len, parts.values()))
         elif self._tidying.due:
@@ -172,6 +168,15 @@ class NetworkWorker:
     async def _expire_readings(self) -> None:
         await self._network.readings.expire(list(self._stages.heard))
         self._stages.heard.clear()
+
+    async def _expire_history(self) -> None:
+        network = self._network
+        retention = network.store.settings.history_retention_days * DAY
+        heads = await network.stations.heads(await network.stations.names())
+        horizons = {station: head.newest - retention for station, head in heads.items()}
+        await network.hours.expire(horizons)
+        with suppress(ConflictError):  # an alarm changed meanwhile; the next time will do
+            await network.alarms.expire(horizons)
 
     async def _answer(self) -> None:
         while True:

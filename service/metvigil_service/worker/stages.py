@@ -11,15 +11,10 @@ from metvigil.monitor.hour.averages import hourly_values
 from metvigil.monitor.network import NetworkStage, Outcome
 from metvigil.monitor.reading import Checked
 from metvigil.monitor.settings import MonitorSettings
-from metvigil.monitor.signals import Signal
-from metvigil.monitor.state import pack, unpack
 from metvigil.monitor.times import HOUR, iso
 from metvigil_service.store.queue import Task
 from metvigil_service.views import chart_json, rounded
 from metvigil_service.worker.history import History
-
-_OWN_PART = "worker"
-_NO_HOUR = -(2**62)
 
 
 class Stages:
@@ -30,14 +25,12 @@ class Stages:
         self.history = History()
         #: The stations that have sent readings since the caller last cleared this.
         self.heard: set[str] = set()
-        #: The number of the newest closed hour.
-        self.closed: int = unpack(parts.pop(_OWN_PART))[0]["closed"] if _OWN_PART in parts else _NO_HOUR
         self.network = NetworkStage.load(settings, parts) if parts else NetworkStage(settings)
         # Late readings wait here while more of their hour may follow.
         self._late: list[Batch] = []
         self._importing = False
 
-    def do(self, tasks: list[Task]) -> list[Signal]:
+    def do(self, tasks: list[Task]) -> Outcome:
         """Do one task, or several that hold readings."""
         task = tasks[0]
         if task.kind == "readings":
@@ -61,11 +54,11 @@ class Stages:
             self.network.forget(station)
         else:
             raise ValueError(f"this release knows no task of the kind {task.kind!r}")
-        return []
+        return Outcome()
 
     def dump(self) -> dict[str, bytes]:
         self._backfill()
-        return self.network.dump() | {_OWN_PART: pack({"closed": self.closed}, {})}
+        return self.network.dump()
 
     def view(self, station: str) -> dict[str, Any]:
         """The station's part of the charts route."""
@@ -89,23 +82,22 @@ class Stages:
             },
         }
 
-    def _read(self, checked: Checked, received: float) -> list[Signal]:
+    def _read(self, checked: Checked, received: float) -> Outcome:
         self.heard.update(checked.batch.stations)
-        signals = self._keep(self.network.update(checked, received))
+        outcome = self._keep(self.network.update(checked, received))
         late = checked.late & checked.verdicts["usable"]
         if late.any():
             self._late.append(replace(checked.batch, present=late).take(late.any(axis=1)))
             self._importing = True
             self._backfill(waiting_hour=float(np.ceil(self._late[-1].time[-1] / HOUR)))
-        return signals
+        return outcome
 
-    def _keep(self, outcome: Outcome) -> list[Signal]:
+    def _keep(self, outcome: Outcome) -> Outcome:
         for hours in outcome.hours:
             self.history.add(hours)
-            self.closed = int(hours.number.max(initial=self.closed))
         for overdue in outcome.overdue:
             self.history.fill(*overdue)
-        return outcome.signals
+        return outcome
 
     def _backfill(self, waiting_hour: float | None = None) -> None:
         """Turn late readings into hourly values, but for one hour that the next batch may go on with."""
