@@ -12,7 +12,7 @@ from functools import partial
 
 import uvicorn
 
-from metvigil.monitor.warmup import compile_kernels
+from metvigil.monitor.reading import compile_kernels
 from metvigil_service.access.gate import Gate
 from metvigil_service.api.app import create_app
 from metvigil_service.errors import UserError

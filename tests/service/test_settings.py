@@ -13,7 +13,7 @@ from metvigil.formats.files import read_stations
 from metvigil.monitor.variables import VARIABLES
 from metvigil_service.errors import UserError
 from metvigil_service.settings import Settings, load_settings
-from services import START, eventually, every_item, observations, post
+from services import START, eventually, every_item, observations, post, settle
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 EXAMPLE = CHECKOUT / "config/metvigil.toml"
@@ -98,7 +98,9 @@ def test_a_service_follows_its_configuration(config, start_service):
         assert reply["results"][0]["flags"] == {"soil": 4}
         rows = observations("A", 24 * 100)
         rows[5]["values"]["air_temperature"] = 469
-        post(client, rows)
+        post(client, rows[:10])
+        settle(client)
+        post(client, rows[10:])
         # History is counted back from each station's own newest observation, in whole blocks.
         eventually(lambda: 20 * 24 <= len(every_item(client, "/v1/stations/A/hours")) <= 31 * 24)
         eventually(lambda: not every_item(client, "/v1/alarms", station="A"))
