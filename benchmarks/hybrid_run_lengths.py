@@ -1,6 +1,6 @@
 """Run lengths of the hybrid chart, and the level and power of the depth test of fit, by simulation.
 
-python benchmarks/hybrid_run_lengths.py [--runs N]
+python benchmarks/hybrid_run_lengths.py [--runs N] [--chart C] [--components K ...] [--test-depths D ...]
 """
 
 import argparse
@@ -62,21 +62,30 @@ def rejection_rate(runs, stretch=1.0, seed=1, **options):
     return np.mean([test.p_value < 0.05 for test in tests])
 
 
+def print_run_lengths(runs, chart, components):
+    cells = [
+        "{}: {:.1f} ± {:.1f}".format(
+            change or f"in control (target {ARL0})",
+            *mean_run_length(runs // 10 if change else runs, change, chart=chart, components=components),
+        )
+        for change in (None, *CHANGES)
+    ]
+    print(f"{chart}, K = {components}", *cells, sep="; ", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=600)
-    runs = parser.parse_args().runs
-    print(f"chart, K, in control (target {ARL0}), {', '.join(CHANGES)}")
-    for chart, components in [("ewma_nplr", 2), ("ewma_nplr", 3), ("ewma_nplr", 5), ("rank_ewma", 3)]:
-        cells = [
-            "{:.1f} ± {:.1f}".format(*mean_run_length(count, change, chart=chart, components=components))
-            for change, count in [(None, runs)] + [(change, runs // 10) for change in CHANGES]
-        ]
-        print(chart, components, *cells, sep=", ", flush=True)
-    print("depth, rejected in control (target 0.05), rejected at 1.5 times the spread")
-    for depth in ("tukey", "simplicial", "mahalanobis"):
-        rates = rejection_rate(3 * runs, depth=depth), rejection_rate(runs // 3, 1.5, depth=depth)
-        print(depth, *(f"{rate:.3f}" for rate in rates), sep=", ", flush=True)
+    parser.add_argument("--chart", choices=["ewma_nplr", "rank_ewma"], default="ewma_nplr")
+    parser.add_argument("--components", type=int, nargs="*", default=[2, 3, 5])
+    parser.add_argument("--test-depths", nargs="*", default=["tukey", "mahalanobis"])
+    arguments = parser.parse_args()
+    for components in arguments.components:
+        print_run_lengths(arguments.runs, arguments.chart, components)
+    for depth in arguments.test_depths:
+        level = rejection_rate(3 * arguments.runs, depth=depth)
+        power = rejection_rate(arguments.runs // 3, 1.5, depth=depth)
+        print(f"depth test, {depth}: rejects {level:.3f} in control, {power:.3f} at 1.5 times the spread")
 
 
 if __name__ == "__main__":

@@ -63,6 +63,6 @@ def test_a_silence_of_days_is_not_also_a_loss(record):
 
 @pytest.mark.parametrize(("stations", "cause"), [(1, "unknown"), (6, "sensor")])
 def test_a_few_extra_outliers_a_day_get_one_erratic_alarm(record, stations, cause):
-    errors = struck(record, 3 / 24) * np.random.default_rng(2).choice([-3, 3], len(record))
+    errors = struck(record, 3 / 24) * np.random.default_rng(2).choice([-5, 5], len(record))
     alarms = alarms_of_the_first_station(replace(record, values=record.values + errors[:, None]), stations)
     assert alarms == [("MULLINGAR", TEMPERATURE, cause, "erratic")]

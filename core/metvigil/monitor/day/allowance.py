@@ -13,11 +13,13 @@ from metvigil.monitor.variables import Nature
 Detector = Literal["modal_depth", "hybrid", "erratic"]
 
 _DETECTORS: tuple[Detector, ...] = ("modal_depth", "hybrid", "erratic")
+#: Days take this long, or up to twice as long, to count. Else a small network's limit runs from its fault.
+_DELAY_DAYS = 14
 #: For each statistic, the level that stands in until there is history, and the power of its tail.
 _SHIPPED = {
-    "strain": (4.6, 0.21),
-    "ewma_nplr": (2.0, 0.17),
-    "rank_ewma": (6.0, 0.17),
+    "strain": (1.45, 0.095),
+    "ewma_nplr": (2.0, 0.19),
+    "rank_ewma": (6.0, 0.19),
     "ewma": (0.9, 0.15),
     "adaptive_ewma": (0.9, 0.15),
     "cusum": (4.0, 0.2),
@@ -31,7 +33,8 @@ class Allowance:
         statistics = "strain", settings.hybrid_chart, settings.count_chart
         self._shipped, self._tail = np.array([_SHIPPED[name] for name in statistics]).T
         self._rate = settings.false_alarms_per_year * np.array([SHARES[name] for name in _DETECTORS])
-        self._history = calibration.blank_history(len(_DETECTORS), 2 * len(Nature))
+        # As it is now, at the last calibration, and at the one before, which gives the limits.
+        self._histories = calibration.blank_history(3, len(_DETECTORS), 2 * len(Nature))
         self._today = [np.zeros((3, 0))]  # rows: detector, pool, peak
         self._limits = self._calibrated()
 
@@ -51,25 +54,27 @@ class Allowance:
         return np.asarray(self._limits[index, pools] * sensors ** -self._tail[index])
 
     def note(self, detector: Detector, pools: NDArray[np.intp], peaks: NDArray[Any]) -> None:
-        """Count statistics of days that were not under suspicion. They take effect at `next_day`."""
+        """Count statistics of days that were not under suspicion."""
         self._today.append(
             np.array([np.full(len(pools), _DETECTORS.index(detector)), pools, peaks], np.float64)
         )
 
-    def next_day(self) -> None:
+    def next_day(self, day: int) -> None:
         detectors, pools, peaks = np.hstack(self._today)
-        calibration.add_days(self._history, (detectors.astype(np.intp), pools.astype(np.intp)), peaks)
+        calibration.add_days(self._histories[0], (detectors.astype(np.intp), pools.astype(np.intp)), peaks)
         self._today = [np.zeros((3, 0))]
-        self._limits = self._calibrated()
+        if day % _DELAY_DAYS == 0:
+            self._histories = self._histories[[0, 0, 1]]
+            self._limits = self._calibrated()
 
     def dump(self) -> dict[str, NDArray[Any]]:
-        return {"peak_history": self._history, "peaks_today": np.hstack(self._today)}
+        return {"peak_histories": self._histories, "peaks_today": np.hstack(self._today)}
 
     def load(self, arrays: dict[str, NDArray[Any]]) -> None:
-        self._history, self._today = arrays["peak_history"], [arrays["peaks_today"]]
+        self._histories, self._today = arrays["peak_histories"], [arrays["peaks_today"]]
         self._limits = self._calibrated()
 
     def _calibrated(self) -> NDArray[np.float64]:
         return calibration.limits(
-            self._history, self._shipped[:, None], self._tail[:, None], self._rate[:, None]
+            self._histories[2], self._shipped[:, None], self._tail[:, None], self._rate[:, None]
         )

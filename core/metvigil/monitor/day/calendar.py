@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from metvigil.monitor.batch import StationInfo
 from metvigil.monitor.times import DAY, HOUR, zone
 
+_WEATHER_HOURS = 6
+
 #: A day of one sensor: the columns of `Hours` that bear these names, by local hour.
 DAY_HOURS = np.dtype(
     [(name, np.float32, (24,)) for name in ("value", "expected", "residual", "cadence")]
@@ -47,7 +49,8 @@ class ClosedDay:
     #: The roster's row of each sensor, and its `DAY_HOURS`.
     sensors: NDArray[np.intp]
     hours: NDArray[Any]
-    #: Whether any of the sensor's hours was held, and whether any lay in a weather incident.
+    #: Whether any of the sensor's hours was held, and whether a quarter lay in a weather incident.
+    #: Such a day is charted like any other, but opens no alarm.
     held: NDArray[np.bool_]
     weather: NDArray[np.bool_]
     #: The roster's row of each station; where its sensors start; and for each sensor, its station's place.
@@ -67,7 +70,7 @@ class ClosedDay:
     ) -> "ClosedDay":
         """`stations` has the row of each sensor's station."""
         starts = np.concatenate([[True], stations[1:] != stations[:-1]])
-        held, weather = (np.asarray(hours[name].any(axis=1)) for name in ("held", "weather"))
+        held, weather = hours["held"].sum(axis=1) > 0, hours["weather"].sum(axis=1) >= _WEATHER_HOURS
         grouping = stations[starts], starts.nonzero()[0], starts.cumsum() - 1
         return cls(number, offset, time, sensors, hours, held, weather, *grouping)
 

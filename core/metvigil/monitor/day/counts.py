@@ -18,6 +18,8 @@ _MEMORY_DAYS = 120
 _FLOOR = 0.5
 #: A day counts for no more than this many standard deviations, so that one bad day opens no alarm.
 _MOST_DEVIATIONS = 6.0
+#: Under this share of its limit a chart is calm: the limit may be renewed, and no incident has begun.
+_CALM = 0.4
 _LAST_SIX_DAYS = 0b111111
 _HIGH_DAYS = 4  # of the last six, to start an incident
 _LAST_QUIET_DAYS = (1 << QUIET_DAYS) - 1
@@ -28,6 +30,7 @@ COUNTS = np.dtype(
         ("dispersion", np.float32),  # the running mean of the squared Poisson scores; 1 for Poisson counts
         ("days", np.int32),  # in that mean
         ("limit", np.float32),  # guaranteed for Poisson counts, and raised for the dispersion
+        ("spread", np.float32),  # the factor by which it was raised
         ("high_days", np.uint8),  # one bit a day, the newest lowest
         ("alarmed", np.bool_),
         ("onset", np.int32),
@@ -69,7 +72,7 @@ def chart_counts(
     """
     records = table[counts.rows]
     warm, rate = records["chart"]["learned_count"] >= WARM_UP_DAYS, usual(records)
-    calm = (records["high_days"] == 0) & ~records["alarmed"]
+    calm = (records["chart"]["statistic"] <= _CALM * records["limit"]) & ~records["alarmed"]
     due = warm & ((records["limit"] == 0) | (calm & (day % 7 == 0)))
     if due.any():
         records[due] = _with_fresh_limits(records[due], settings.count_chart, arl0)
@@ -86,7 +89,7 @@ def chart_counts(
     weight = learned / np.clip(records["days"], 1, _MEMORY_DAYS)
     records["dispersion"] += weight * ((excess / deviation) ** 2 - records["dispersion"])
 
-    high = warm & (counts.count - rate >= np.maximum(counts.margin, deviation))
+    high = warm & (counts.count - rate >= np.maximum(counts.margin, deviation * records["spread"]))
     records["onset"][calm] = day
     records["high_days"] = (records["high_days"] << 1 | high) & _LAST_SIX_DAYS
     limit = np.maximum(records["limit"], counts.allowed)
@@ -117,7 +120,8 @@ def _with_fresh_limits(records: NDArray[Any], rule: str, arl0: float) -> NDArray
     fade = np.minimum(1, _MEMORY_DAYS / size)
     total *= fade
     size *= fade
-    records["limit"] = cached_limit(rule, total, size, arl0) * np.sqrt(np.maximum(records["dispersion"], 1))
+    records["spread"] = np.sqrt(np.maximum(records["dispersion"], 1))
+    records["limit"] = cached_limit(rule, total, size, arl0) * records["spread"]
     return records
 
 

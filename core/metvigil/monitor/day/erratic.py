@@ -16,19 +16,18 @@ _MARGIN = 1.25
 
 
 def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowance) -> list[Signal]:
-    """Amounts are left out, since their outliers are showers. Shared weather starts no run of high days."""
+    """Amounts are left out, since their outliers are showers."""
     table, nature = roster.sensors["erratic"], roster.facts["nature"][day.sensors]
     covered = (day.hours["count"] > 0).sum(axis=1) >= _FEWEST_HOURS
-    running = table["high_days"][day.sensors] > 0
-    places = (covered & (running | ~day.weather) & (nature != AMOUNT)).nonzero()[0]
+    places = (covered & (nature != AMOUNT)).nonzero()[0]
     rows, weather = day.sensors[places], day.weather[places]
-    suspect = day.held[places] | weather
+    held, running = day.held[places], table["high_days"][rows] > 0
     pools = allowance.pool(nature[places], curves.compared[places])
     outliers = day.hours["outliers"][places].sum(axis=1, dtype=np.float64)
-    counts = Counts(rows, outliers, _MARGIN, suspect, weather, allowance.limits("erratic", pools))
+    counts = Counts(rows, outliers, _MARGIN, held, weather, allowance.limits("erratic", pools))
     statistic, high = chart_counts(table, day.number, counts, roster.settings, allowance.arl0("erratic"))
     alarmed = table["alarmed"][rows]
-    calm = ~(np.isnan(statistic) | suspect | alarmed)
+    calm = ~(np.isnan(statistic) | held | alarmed)
     allowance.note("erratic", pools[calm], statistic[calm])
     # A run of high days keeps another detector's alarm open until this chart has decided.
     return [
@@ -40,5 +39,5 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
             usual(table[rows[index]]),
             alarmed[index] & ~weather[index],
         )
-        for index in (high & running[places]).nonzero()[0]
+        for index in (high & running).nonzero()[0]
     ]

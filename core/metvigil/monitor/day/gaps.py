@@ -15,6 +15,8 @@ from metvigil.monitor.traits import DIRECTION, SUNLIGHT
 
 #: The share of `false_alarms_per_year` for which the limits are guaranteed. These alarms blame no sensor.
 _SHARE = 0.1
+#: One variable can go missing with the weather, for days at a time, so its chart has at least this limit.
+_SENSOR_LIMIT = 3.5
 _FEWEST_HOURS = 12
 _SILENT_READINGS = 3  # so many missing in a row, over a whole hour at least, are a silence
 _LEAST_SHARE, _LEAST_LOST = 0.05, 1.5  # less than this is not worth a word
@@ -80,7 +82,7 @@ def _chart(
     table = (roster.stations if whole else roster.sensors)["gaps"]
     rows = day.stations[day.member[places]] if whole else day.sensors[places]
     margin = np.maximum(_LEAST_SHARE * due, _LEAST_LOST)
-    counts = Counts(rows, lost, margin)
+    counts = Counts(rows, lost, margin, allowed=0.0 if whole else _SENSOR_LIMIT)
     arl0 = max(20.0, 365.25 / (_SHARE * roster.settings.false_alarms_per_year))
     _, high = chart_counts(table, day.number, counts, roster.settings, arl0)
     return [

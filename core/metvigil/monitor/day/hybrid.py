@@ -28,13 +28,14 @@ from metvigil.stats.tukey import least_in_halfspace
 _COMPONENTS = 2
 _CLOUD_DAYS = 36
 _FEWEST_CLOUD_DAYS = 16
-_REFIT_DAYS = 30
+_REFIT_DAYS = 36
 _STATIONS_AT_ONCE = 16
 _SMOOTHING = 0.2
 WEIGHTS = nplr_weights(_SMOOTHING)
 _REFERENCE_DAYS = 120
 _SHALLOW = 0.2  # a day under this share of the reference still shows the change
 _ONSET_EXCESS = 0.25  # a change is dated from the last day under this share of the limit
+_SHOWS_EXCESS = 0.6  # and it lasts while the chart is over this share
 _MOST_BLAME = 10.0
 _STANDS_OUT = 2.0  # the blame at which a signal names its sensor
 
@@ -61,6 +62,7 @@ HYBRID = np.dtype(
         ("size", np.int32),
         ("refit_on", np.int32),
         ("onset", np.int32),
+        ("opened", np.int32),
         ("last_shallow", np.int32),
         ("alarmed", np.bool_),
         ("track", track.TRACK),
@@ -72,14 +74,16 @@ HYBRID = np.dtype(
 def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowance) -> list[Signal]:
     """Chart each station's day. Held sensors are left out, since another detector has them."""
     hybrid, loading = roster.stations["hybrid"], roster.sensors["loading"]
-    due = (hybrid["refit_on"][day.stations] <= day.number) & ~hybrid["alarmed"][day.stations]
+    # While the chart rises, a refit waits for a window's length, or it would take the change for usual.
+    rising = hybrid["onset"][day.stations] < day.number - 1
+    wait = len(WEIGHTS) * (rising & (hybrid["track"]["count"][day.stations] > 0))
+    due = (hybrid["refit_on"][day.stations] + wait <= day.number) & ~hybrid["alarmed"][day.stations]
     for place in (due & (day.total(curves.ready) > 0)).nonzero()[0]:
         of_station = day.of_station(place)
         _refit(roster, day.stations[place], day.sensors[of_station][curves.ready[of_station]], day.number)
 
     members = loading["weight"][day.sensors] > 0
-    excused = day.weather & ~hybrid["alarmed"][day.stations][day.member]
-    present = members & curves.usable & ~day.held & ~excused
+    present = members & curves.usable & ~day.held
     suspects = present & (roster.facts["nature"][day.sensors] != AMOUNT)  # a wet spell is no fault
     scores, energy = _project(loading, day, curves.curve, present)
     sensors = day.total(present)
@@ -208,20 +212,23 @@ def _follow_incident(
     record, loading = roster.stations["hybrid"][day.stations[place]], roster.sensors["loading"]
     if not record["alarmed"] and excess < _ONSET_EXCESS:
         record["onset"] = day.number
-    opens = shallow and not record["alarmed"] and excess > 1
+    stands_out = loading["blame"][day.sensors[leader]] > _STANDS_OUT
+    opens = shallow and excess > 1 and not (record["alarmed"] or day.weather[leader])
+    if opens and stands_out:
+        opens = bool(wording.matters(roster, day, np.array([leader]))[0])
     if not (opens or record["alarmed"]):
         return []
     rows = day.sensors[day.of_station(place)]
     if opens:
-        record["alarmed"] = True
-        loading["named"][rows] = (rows == day.sensors[leader]) & (loading["blame"][rows] > _STANDS_OUT)
-    if shallow:
+        record["alarmed"], record["opened"] = True, day.number
+        loading["named"][rows] = (rows == day.sensors[leader]) & stands_out
+    if shows := shallow and excess > _SHOWS_EXCESS:
         record["last_shallow"] = day.number
-    if day.number - record["onset"] > roster.settings.adopt_after_days + len(WEIGHTS):
+    if day.number - record["opened"] > max(0, roster.settings.adopt_after_days - wording.QUIET_DAYS):
         loading["weight"][rows] = record["refit_on"] = record["alarmed"] = 0
     elif day.number - record["last_shallow"] >= wording.QUIET_DAYS:
         record["ranks"]["window_count"] = record["alarmed"] = 0
-    elif shallow:
+    elif shows:
         named = rows[loading["named"][rows]]
         return [
             wording.hybrid(

@@ -1,7 +1,7 @@
 """Liu's charts on the modal depth of each sensor's day, in a reference that Phase I has cleaned.
 
-Ranks cannot tell a day that is a little odd from one that is far out, and in real weather odd days
-come in runs. So a signal opens an alarm only once the run's strain passes a calibrated limit.
+One day in twenty is under their limit, so a signal opens an alarm only when the sensor's strain is
+over a calibrated limit too.
 """
 
 from typing import Any
@@ -15,6 +15,7 @@ from metvigil.monitor.day.allowance import Allowance
 from metvigil.monitor.day.calendar import ClosedDay
 from metvigil.monitor.day.curves import LEARNED_DAYS, Curves
 from metvigil.monitor.day.roster import Roster
+from metvigil.monitor.day.strain import CALM, STRAIN, add_day, strain_of
 from metvigil.monitor.signals import Signal
 from metvigil.monitor.traits import AMOUNT
 from metvigil.stats.liu import liu_point
@@ -24,12 +25,10 @@ from metvigil.stats.phase_i import phase_one
 #: A day's surprise is how far out it lies, in the reference's own spread. Above this, the day is odd.
 ODD = 1.5
 _MOST_SURPRISE = 6.0
-_MOST_STRAIN_A_DAY = 3.0  # so that it takes several days to open an alarm
-_SLACK = 2.0  # a run of odd days starts and ends at this strain
 _ALPHA = 0.05
 _RANKS_CHARTED = {"r": 1, "q": 4, "s": 14}
 _FEWEST_TYPICAL = 12
-_REFIT_DAYS = 120
+_REFIT_DAYS = 180
 _RESAMPLES = 3
 _SENSORS_AT_ONCE = 128
 _TRAPEZOID = np.array([0.5, *[1.0] * 22, 0.5], np.float32)
@@ -44,7 +43,7 @@ MODAL = np.dtype(
         ("fitted_at", np.int32),  # how many days were learned by then
         ("ranks", np.float32, (max(_RANKS_CHARTED.values()),)),  # newest first
         ("surprise", np.float32),  # of the last day; NaN if it was not charted
-        ("strain", np.float32),
+        ("strain", STRAIN),
         ("onset", np.int32),
         ("alarmed", np.bool_),
         ("track", track.TRACK),
@@ -60,19 +59,23 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
     places = (curves.usable & curves.ready & (roster.facts["nature"][day.sensors] != AMOUNT)).nonzero()[0]
     if len(places) == 0:
         return []
-    rows, held = day.sensors[places], day.held[places]
-    weather = day.weather[places] & ~modal["alarmed"][rows]  # it excuses no fault that is known already
+    rows, held, weather = day.sensors[places], day.held[places], day.weather[places]
     remote, statistic, limit = _place(roster, rows, day.number, curves.curve[places])
     track.plot(modal["track"], rows, day.number, statistic, limit)
 
     pools = allowance.pool(roster.facts["nature"][rows], curves.compared[places])
     allowed = allowance.limits("modal_depth", pools)
-    strain = _add_strain(modal, rows, day.number, held, weather, 2 * allowed)
-    ongoing = modal["alarmed"][rows] & (strain >= _SLACK)
-    calm = ~(weather | held | ongoing)
-    allowance.note("modal_depth", pools[calm], strain[calm])
-    odd = ~weather & (modal["surprise"][rows] > ODD)
-    opens = odd & ~day.weather[places] & (statistic < limit) & (strain > allowed)
+    modal["onset"][rows[strain_of(modal["strain"], rows) < allowed / 2]] = day.number
+    # A held sensor is in another detector's hands, and must not be blamed again once it is repaired.
+    modal["strain"]["lean"][rows[held]] = 0
+    judged = ~held
+    shows = np.zeros(len(rows), np.bool_)
+    shows[judged] = add_day(modal["strain"], rows[judged], curves.curve[places[judged]], allowed[judged])
+    strain = strain_of(modal["strain"], rows)
+    ongoing = modal["alarmed"][rows] & (strain >= CALM * allowed)
+    allowance.note("modal_depth", pools[judged & ~ongoing], strain[judged & ~ongoing])
+    shallow = (statistic < limit) & ~weather
+    opens = shallow & shows & (strain > allowed)
     opens[opens] = wording.matters(roster, day, places[opens])
     modal["alarmed"][rows] = alarmed = ongoing | opens
 
@@ -80,9 +83,10 @@ def chart_days(roster: Roster, day: ClosedDay, curves: Curves, allowance: Allowa
     place = ring.next_place(roster.sensors["curves"], rows[learned])
     modal["remoteness"][rows[learned], place] = remote[learned]
     modal["atypical"][rows[learned], place] = (remote > modal["most_remote"][rows])[learned]
+    joins = shallow & held & (modal["surprise"][rows] > ODD)
     return [
         wording.shape(roster, day, places[index], float(statistic[index]), float(limit[index]), opens[index])
-        for index in (odd & ((statistic < limit) | alarmed)).nonzero()[0]
+        for index in (joins | (alarmed & shows)).nonzero()[0]
     ]
 
 
@@ -142,21 +146,6 @@ def _refit_due(roster: Roster, rows: NDArray[np.intp], settled: NDArray[np.bool_
         record["remoteness"] = remoteness(curves, references, others, modal["bandwidth"][[row]])
         record["most_remote"] = record["remoteness"][kept].max()
         record["atypical"] = np.where(members, ~kept, record["remoteness"] > record["most_remote"])
+        if record["fitted_at"] == 0:
+            record["strain"]["size"] = np.abs(curves[kept]).mean(axis=0)
         record["fitted_at"] = store["count"][row]
-
-
-def _add_strain(
-    modal: NDArray[Any],
-    rows: NDArray[np.intp],
-    day: int,
-    held: NDArray[np.bool_],
-    weather: NDArray[np.bool_],
-    most: NDArray[np.float64],
-) -> NDArray[np.float32]:
-    """Strain adds up surprise. An ordinary day halves it first, and a day of shared weather leaves it be."""
-    before, surprise = modal["strain"][rows], modal["surprise"][rows]
-    modal["onset"][rows[before < _SLACK]] = day
-    strain = np.where(surprise > 1, before, before / 2) + np.minimum(surprise, _MOST_STRAIN_A_DAY)
-    # A held sensor is in another detector's hands, and must not be blamed again once it is repaired.
-    modal["strain"][rows] = np.where(held, 0, np.where(weather, before, strain.clip(0, most)))
-    return np.asarray(modal["strain"][rows])

@@ -171,7 +171,7 @@ class DayStage:
         rows = roster.in_order()[roster.sensors["heard"][roster.in_order()]]
         if len(rows) == 0 or offset != self._offsets(rows).min():
             return []
-        self._allowance.next_day()
+        self._allowance.next_day(number)
         stations = roster.facts["station"][rows]
         stations = stations[np.diff(stations, prepend=-1) != 0]
         return self._enabled(

@@ -69,8 +69,9 @@ def erratic(roster: Roster, day: ClosedDay, row: int, outliers: float, usual: An
     )
     subject = (station,), variable.name, _cause(roster, row)
     quiet = _QUIET if record["alarmed"] else 2 * _QUIET_OF_EVIDENCE
+    evidence = _over("erratic", record)
     return Signal(
-        *subject, "erratic", day.time, start, quiet, message, _over("erratic", record), opens=bool(opens)
+        *subject, "erratic", day.time, start, quiet, message, evidence, opens=bool(opens and evidence)
     )
 
 
@@ -80,7 +81,10 @@ def gaps(roster: Roster, day: ClosedDay, row: int, record: Any, share: float, wh
     start = day.start(record["onset"])
     name, lost = (None, "readings") if whole else (variable.name, f"{variable.label} readings")
     message = f"{station} has been losing {lost} since {spoken(start)}: {100 * share:.0f} % in the last day."
-    return Signal((station,), name, "link", "gaps", day.time, start, _QUIET, message, _over("gaps", record))
+    evidence = _over("gaps", record)
+    return Signal(
+        (station,), name, "link", "gaps", day.time, start, _QUIET, message, evidence, opens=bool(evidence)
+    )
 
 
 def regional(roster: Roster, stations: NDArray[np.intp], time: float, evidence: Evidence) -> Signal:
