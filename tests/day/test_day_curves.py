@@ -124,6 +124,7 @@ def test_the_hybrid_chart_sees_variables_stop_moving_together():
     drift = 3 * np.random.default_rng(2).normal(size=125).repeat(24)
     hours.residual[:, 0] += drift
     hours.residual[:, 1] += np.where(np.arange(len(drift)) < 24 * 100, drift, -drift)
+    hours.value[:] = hours.expected + 2 * hours.residual
     [alarm] = alarms_of(hours)
     assert alarm.evidence[0].detector == "hybrid"
     assert 100 < day_of(alarm.opened_at) < 120
