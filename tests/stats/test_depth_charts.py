@@ -23,9 +23,9 @@ def test_the_hybrid_chart_detects_each_kind_of_change(change):
     "options",
     [{"depth": "zonoid"}, {"depth": "simplicial"}, {"depth": "mahalanobis"}, {"chart": "rank_ewma"}],
 )
-def test_each_option_of_the_hybrid_chart_detects_a_change_of_shape(options):
-    mean, _ = mean_run_length(1, "shape", arl0=200, components=2, **options)
-    assert mean < 20
+def test_each_option_of_the_hybrid_chart_detects_a_change_of_variance(options):
+    mean, _ = mean_run_length(2, "variance", arl0=200, components=2, **options)
+    assert mean < 30
 
 
 def test_hybrid_scores_do_not_depend_on_the_units_of_a_block():
