@@ -11,9 +11,7 @@ from shared_files import shared
 
 
 def opened(alarms):
-    """What the alarms are about, and when each opened."""
-    rows = sorted((a["stations"], a["variable"] or "", a["cause"], a["opened_at"]) for a in alarms)
-    return [row[:3] for row in rows], pd.to_datetime([row[3] for row in rows])
+    return sorted((a["opened_at"], a["stations"], a["variable"] or "", a["cause"]) for a in alarms)
 
 
 def test_the_service_fed_in_time_order_opens_the_alarms_that_check_opens(client, tmp_path):
@@ -41,11 +39,4 @@ def test_the_service_fed_in_time_order_opens_the_alarms_that_check_opens(client,
         )
         settle(client)
     assert {"sensor", "weather"} <= {alarm["cause"] for alarm in by_check}
-    (subjects, times), (check_subjects, check_times) = (
-        opened(every_item(client, "/v1/alarms")),
-        opened(by_check),
-    )
-    assert subjects == check_subjects
-    # Within one request, the reading stage may open an alarm that the hour stage would have opened sooner.
-    assert abs(times - check_times).max() < pd.Timedelta(days=1)
-    assert (times == check_times).mean() > 0.8
+    assert opened(every_item(client, "/v1/alarms")) == opened(by_check)

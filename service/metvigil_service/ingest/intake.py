@@ -105,7 +105,7 @@ class Intake:
     async def _sift(self, batch: Batch, now: float) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
         """Store what is new in a batch that is in time order. Return its rows' fates and its flags."""
         behind = self._states.stage.behind(batch)
-        on_time = (batch.present & ~behind).any(axis=1)
+        on_time = np.asarray((batch.present & ~behind).any(axis=1))
         if not behind.any():
             await self._train(batch, on_time)
             return _FATES[2 * on_time], await self._store(batch, now)
