@@ -21,7 +21,7 @@ MOST_FLAPS = 3
 
 _SEVERITIES = ("info", "warning", "critical")
 # A kind that says more about the fault takes over the alarm's wording. Those not named rank 2.
-_KIND_RANKS = {"gaps": 0, "spike": 1, "erratic": 3, "clock": 4, "stuck": 4, "range": 5, "silent": 5}
+_KIND_RANKS = {"gaps": 0, "spike": 0, "erratic": 1, "clock": 3, "stuck": 3, "range": 4, "silent": 4}
 
 
 @dataclass(frozen=True, slots=True)
@@ -255,7 +255,8 @@ def _leads(signal: Signal, alarm: Alarm) -> bool:
         return signal.cause == "sensor"
     if signal.kind == alarm.kind:  # a later bout does not reword the first
         return bool(signal.incident) or signal.onset <= alarm.opened_at
-    return _KIND_RANKS.get(signal.kind, 2) > _KIND_RANKS.get(alarm.kind, 2)
+    theirs, ours = _KIND_RANKS.get(signal.kind, 2), _KIND_RANKS.get(alarm.kind, 2)
+    return theirs > ours or (ours <= 2 and signal.revises and signal.onset <= alarm.opened_at)
 
 
 def _headline(alarm: Alarm) -> tuple[object, ...]:

@@ -112,12 +112,14 @@ class Batch:
             stack_columns([(batch.variables, batch.present) for batch in batches], variables, False),
         )
 
-    def kernel_columns(self) -> list[NDArray[Any]]:
+    def kernel_columns(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]:
         """`station`, `time`, `values` and `present`, in the one form that kernels are compiled for."""
-        columns = (self.station, np.int32), (self.time, float), (self.values, float), (self.present, bool)
-        return [
-            a if a.flags.carray and a.dtype == kind else np.array(a, kind, order="C") for a, kind in columns
-        ]
+        return (
+            _plain(self.station, np.int32),
+            _plain(self.time, np.float64),
+            _plain(self.values, np.float64),
+            _plain(self.present, np.bool_),
+        )
 
     def look_up(self, numbers: Mapping[str, Mapping[str, int]]) -> NDArray[np.int64]:
         """Each sensor's entry in `numbers`, by this batch's stations and variables; −1 where it has none."""
@@ -151,3 +153,7 @@ def stack_columns(
         stacked[row : row + len(table), [place[name] for name in names]] = table
         row += len(table)
     return stacked
+
+
+def _plain(array: NDArray[Any], kind: type[np.generic]) -> NDArray[Any]:
+    return array if array.flags.carray and array.dtype == kind else np.array(array, kind, order="C")

@@ -11,7 +11,7 @@ SHARES = {
     "daily_cycle": 0.03,
     "daytime_bias": 0.15,  # for shielded sensors only
     "clock": 0.05,
-    "neighbour_noise": 0.08,
+    "noise": 0.08,
     "dry_gauge": 0.3,  # a rain gauge has no other chart
     "jr": 0.05,
     "ewma_nplr": 0.05,
@@ -19,6 +19,10 @@ SHARES = {
     "hybrid": 0.04,
     "erratic": 0.05,
 }
+
+
+#: A sensor without neighbours has only its own charts, which get this many times their shares.
+ALONE = 4.0
 
 
 def signals_per_year(settings: MonitorSettings, detector: str) -> float:

@@ -26,7 +26,7 @@ def blank_history(*shape: int) -> NDArray[np.float64]:
 
 
 def add_days(history: NDArray[np.float64], charts: tuple[NDArray[Any], ...], peaks: NDArray[Any]) -> None:
-    """Let one day pass, and count `peaks`, each under the chart that `charts` indexes. Scale peaks to about 1."""
+    """Let one day pass, and count `peaks`, scaled to about 1, each under the chart that `charts` indexes."""
     history *= 1 - 1 / MEMORY_DAYS
     bins = np.clip((np.log(np.maximum(peaks, 1e-9)) - _LOWEST) / _WIDTH, 0, _BINS - 1).astype(np.intp)
     np.add.at(history, (*charts, bins), 1.0)

@@ -145,7 +145,7 @@ class NetworkStage:
             variable, others = self._settings.variable(name), int(peers[self._roster.variable[number]])
             views += views_of(self._hour.sensors[number], variable, self._hour.day, others)
             if variable.nature in (Nature.CONTINUOUS, Nature.SPEED):
-                views.append(self._hour.weather.chart(station, name))
+                views += self._hour.weather.charts(station, name, self._closed * HOUR)
         return views + self._day.charts(station)
 
     def comparison(self, station: str) -> dict[str, Comparison]:
@@ -207,7 +207,7 @@ class NetworkStage:
     def _close(self, closing: int, signals: list[Signal]) -> Outcome:
         cells, late_cells = self._open.take(self._closed, closing)
         overdue = list(self._overdue(late_cells))
-        for values in overdue:
+        for values in self._overdue(late_cells[~late_cells["opening"]]):
             self.backfill(*values)
         if not len(cells):
             return Outcome(signals, [], overdue)
@@ -230,8 +230,11 @@ class NetworkStage:
         return replace(signal, follows=self._settings.variable(signal.variable or "").sources)
 
     def _overdue(self, cells: NDArray[Any]) -> Iterator[Overdue]:
+        if not len(cells):
+            return
         cells = cells[np.argsort(cells["sensor"], kind="stable")]
         values = cell_values(cells, self._roster.traits["nature"][self._roster.variable[cells["sensor"]]])
         numbers, starts = np.unique(cells["sensor"], return_index=True)
-        for number, first, last in zip(numbers.tolist(), starts, [*starts[1:], len(cells)], strict=False):
-            yield Overdue(*self._roster.sensors[number], cells["hour"][first:last], values[first:last])
+        for number, first, last in zip(numbers.tolist(), starts, [*starts[1:], len(cells)], strict=True):
+            station, variable = self._roster.sensors[number]
+            yield Overdue(station, variable, cells["hour"][first:last], values[first:last])

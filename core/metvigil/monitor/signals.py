@@ -37,6 +37,8 @@ class Signal:
     opens: bool = True
     #: True for a signal that says that the trouble is over, such as a silent station's return.
     clears: bool = False
+    #: True for a fresh diagnosis of a running fault, which replaces the alarm's earlier one.
+    revises: bool = False
     #: Names an incident that belongs to no one station: a weather event or a network outage.
     incident: str = ""
     #: Other variables of the station. An open alarm on one of them explains this signal, which joins it.

@@ -30,6 +30,8 @@ TRAITS = np.dtype(
         ("rests_below", np.float64),
         ("rests_above", np.float64),
         ("tolerance", np.float64),
+        ("fall", np.float64),
+        ("rise", np.float64),
         ("shielded", np.int64),
     ]
 )
@@ -41,7 +43,7 @@ def nature_code(variable: Variable) -> int:
 
 def traits_of(variables: Sequence[Variable]) -> NDArray[Any]:
     rows = [
-        (nature_code(v), *v.possible, *v.plausible, v.step, *v.rests, v.tolerance, v.shielded)
+        (nature_code(v), *v.possible, *v.plausible, v.step, *v.rests, v.tolerance, *v.jumps, v.shielded)
         for v in variables
     ]
     return np.array(rows, TRAITS)

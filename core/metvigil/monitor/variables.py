@@ -32,6 +32,8 @@ class Variable:
     rests: tuple[float, float] = (-math.inf, math.inf)
     #: The least lasting error that is worth a visit: about the accuracy of a good sensor.
     tolerance: float = 0.0
+    #: The largest fall and rise that weather brings in an hour. An outlier beyond them alarms at once.
+    jumps: tuple[float, float] = (math.inf, math.inf)
     #: The sensor sits in a shield, and reads high in the sun if that breaks.
     shielded: bool = False
     #: The variable that local weather moves the other way: a warm spot is a dry one.
@@ -53,17 +55,19 @@ VARIABLES: dict[str, Variable] = {
     row.name: row
     for row in (
         Variable("air_temperature", "°C", _PLAIN, (-90, 60), (-80, 55), 12, _NEVER, 0.5,
-                 shielded=True, opposite="relative_humidity"),
+                 jumps=(22, 12), shielded=True, opposite="relative_humidity"),
         Variable("dew_point", "°C", _PLAIN, (-100, 45), (-85, 36), 15, _NEVER, 1.0,
-                 sources=("air_temperature", "relative_humidity")),
+                 jumps=(25, 20), sources=("air_temperature", "relative_humidity")),
         Variable("relative_humidity", "%", _PLAIN, (0, 110), (0.5, 100), 55, (-_INF, 95), 4.0,
-                 opposite="air_temperature"),
-        Variable("air_pressure", "hPa", _PLAIN, (300, 1100), (450, 1085), 10, _NEVER, 0.4),
+                 jumps=(70, 70), opposite="air_temperature"),
+        Variable("air_pressure", "hPa", _PLAIN, (300, 1100), (450, 1085), 10, _NEVER, 0.4,
+                 jumps=(12, 12)),
         Variable("sea_level_pressure", "hPa", _PLAIN, (850, 1100), (900, 1085), 10, _NEVER, 0.4,
-                 sources=("air_pressure",)),
-        Variable("wind_speed", "m/s", Nature.SPEED, (0, 100), (0, 60), 20, (0.6, _INF), 0.3),
+                 jumps=(12, 12), sources=("air_pressure",)),
+        Variable("wind_speed", "m/s", Nature.SPEED, (0, 100), (0, 60), 20, (0.6, _INF), 0.3,
+                 jumps=(35, 35)),
         Variable("wind_gust", "m/s", Nature.SPEED, (0, 120), (0, 80), 30, (0.6, _INF), 0.5,
-                 sources=("wind_speed",)),
+                 jumps=(45, 45), sources=("wind_speed",)),
         Variable("wind_direction", "°", Nature.DIRECTION, (0, 360), (0, 360), _INF, _NEVER, 15.0),
         Variable("precipitation", "mm", Nature.AMOUNT, (0, 2000), (0, 500), _INF, (0, _INF), 0.2),
         Variable("solar_radiation", "W/m²", Nature.SUNLIGHT, (-50, 2000), (-20, 1600), _INF, (5, _INF), 20.0),

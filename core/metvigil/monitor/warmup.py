@@ -14,7 +14,7 @@ def compile_kernels() -> None:
     hours, stations = 8 * 24, ["a", "b", "c"]
     rng = np.random.default_rng(0)
     values = rng.normal(size=hours).cumsum().repeat(3)[:, None] / 4 + rng.normal(10, 0.1, (3 * hours, 1))
-    times = HOUR * (400_000 + np.arange(hours).repeat(3))
+    times = HOUR * (400_000 + np.arange(hours, dtype=np.float64).repeat(3))
     station = np.tile(np.arange(3, dtype=np.int32), hours)
     batch = Batch(stations, ["air_temperature"], station, times, values, np.ones(values.shape, np.bool_))
     replay = Replay(MonitorSettings())

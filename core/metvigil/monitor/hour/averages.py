@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from metvigil._compiled import compiled
+from metvigil.monitor.forecast import CLIP
+from metvigil.monitor.hour.records import NEVER
 from metvigil.monitor.times import HOUR
 from metvigil.monitor.traits import AMOUNT, DIRECTION, nature_code
 from metvigil.monitor.variables import Variable
@@ -23,12 +25,14 @@ CELL = np.dtype(
         ("newest", np.float64),  # of the last reading of any sort
         ("total", np.float64),  # for directions, the eastward part
         ("north", np.float64),
+        ("opening", np.bool_),  # the sensor's very first hour
         ("usable", np.int32),
         ("count", np.int32),
         ("outliers", np.int32),
         ("failed", np.int32),
         ("cadence", np.float32),
         ("pause", np.float32),
+        ("size", np.float32),  # the sum of the scores' sizes
         ("peak", np.float32),  # the largest score
         ("peak_error", np.float32),
         ("peak_time", np.float64),
@@ -53,7 +57,7 @@ def accumulate(
     values: NDArray[np.float64],
     verdicts: NDArray[Any],
 ) -> int:
-    """Add readings to each sensor's `current` cell, starting new cells as hours pass. Returns the cells in use."""
+    """Add readings to each sensor's `current` cell, or a new one each hour. Returns the cells in use."""
     for row in range(len(times)):
         time = times[row]
         hour = math.ceil(time / HOUR)
@@ -64,6 +68,7 @@ def accumulate(
             if current[sensor] < 0 or cells[current[sensor]].hour != hour:
                 current[sensor] = used
                 cells[used].hour, cells[used].sensor = hour, sensor
+                cells[used].opening = newest[sensor] <= NEVER * HOUR
                 used += 1
             newest[sensor] = max(newest[sensor], time)
             _add(cells[current[sensor]], natures[column], time, values[row, column], verdict)
@@ -88,6 +93,7 @@ def _add(cell: Any, nature: int, time: float, value: float, verdict: Any) -> Non
     else:
         cell.total += value
     cell.outliers += verdict.outlier
+    cell.size += min(abs(verdict.score), CLIP)
     if abs(verdict.score) > abs(cell.peak):
         cell.peak, cell.peak_error, cell.peak_time = verdict.score, value - verdict.expected, time
     if abs(verdict.rebound) > abs(cell.rebound):
@@ -108,7 +114,7 @@ def cell_values(cells: NDArray[Any], natures: NDArray[np.int64]) -> NDArray[np.f
 def hourly_values(
     variable: Variable, times: ArrayLike, values: ArrayLike
 ) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """The hour numbers and hourly values of one sensor's readings, without the missing and impossible ones."""
+    """The hour numbers and hourly values of one sensor's possible readings."""
     times, values = np.asarray(times, np.float64), np.asarray(values, np.float64)
     usable = (values >= max(variable.possible[0], -1e30)) & (values <= min(variable.possible[1], 1e30))
     numbers, hour = np.unique(np.ceil(times[usable] / HOUR).astype(np.int64), return_inverse=True)

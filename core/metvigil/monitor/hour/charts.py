@@ -13,6 +13,7 @@ from metvigil.monitor.hour.records import (
     CYCLE,
     DRIFT,
     DRY,
+    EXPLAINED,
     HISTORY,
     LAGS,
     NOISE,
@@ -42,6 +43,8 @@ HIGH_WIND = 0.65
 OPPOSITE = 0.5
 CLOCK_SPAN = 6
 LEAST_OWN_HOURS = 72
+#: With this many readings an hour, noise shows between them and hardly in their mean.
+FINE_READINGS = 3
 
 _SLOTS = np.arange(24) * (2 * np.pi / 24)
 _COSINES, _SINES = np.cos(_SLOTS), np.sin(_SLOTS)
@@ -57,6 +60,10 @@ def chart_own(sensor: Any, traits: Any, mine: Any, cell: Any) -> None:
     sensor.statistic[OUTLIER] = own / (mine.company * max(1.0, mine.shared_peak / 3))
     if cell.nplr_limit > 0:
         sensor.statistic[NPLR] = cell.nplr / cell.nplr_limit
+    if not sensor.model.count and not math.isnan(mine.own_score):
+        sensor.statistic[NOISE] = _chart_own_noise(
+            sensor, max(abs(mine.own_score), mine.fine_size) / mine.company
+        )
 
 
 @compiled
@@ -68,7 +75,11 @@ def chart_residual(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
         sensor.statistic[DRY] = averages.dry
         return
     score = mine.score / mine.volatility
-    _chart_level(sensor, traits, slot, mine, clip(score, CLIP))
+    if abs(mine.weather) >= EXPLAINED and mine.weather * score > 0:
+        score = clip(score, 1.0)
+    # Where limits are high, an hour must be allowed to count for more, or no fault could reach them soon.
+    reach = min(max(CLIP, 2.2 * sensor.limit[OFFSET] * _deviation(FAST)), 3 * CLIP)
+    _chart_level(sensor, traits, slot, mine, clip(score, reach))
     if traits.nature == CONTINUOUS:
         _chart_cycle(sensor, traits, slot, clip(score, CLIP))
         sensor.statistic[CLOCK] = _chart_clock(sensor, hour, mine)
@@ -91,7 +102,6 @@ def _chart_level(sensor: Any, traits: Any, slot: int, mine: Any, residual: float
         residual *= min(mine.expected / sensor.model.usual_value[slot], 1.5)
     error = difference(nature, from_scale(nature, mine.value), from_scale(nature, mine.expected))
     averages.bias += FAST * (error - averages.bias)
-    averages.scatter += FAST * (abs(error) - averages.scatter)
     mine.error = abs(error)
     averages.fast += FAST * (residual - averages.fast)
     averages.slow += SLOW * (residual - averages.slow)
@@ -129,10 +139,11 @@ def _chart_cycle(sensor: Any, traits: Any, slot: int, residual: float) -> None:
 
 @compiled
 def _chart_changes(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
-    """Spikes and noise. The residual alone could be a neighbour's doing, and the sensor alone the weather's."""
+    """Spikes and noise must show twice: a residual may be a neighbour's doing, an own error the weather's."""
     averages, statistic = sensor.averages, sensor.statistic
     fresh = hour - sensor.compared <= 3 and not math.isnan(mine.own_score)
-    jump = mine.score - (CARRY * averages.last if fresh else 0.0)
+    carry = 1.0 if abs(mine.weather) >= EXPLAINED else CARRY
+    jump = mine.score - (carry * averages.last if fresh else 0.0)
     own = (abs(mine.own_score) if fresh else 3.0) / max(1.0, mine.shared_peak / 3)
     calm = math.sqrt(mine.volatility) * mine.company
     if traits.nature == CONTINUOUS or traits.nature == SPEED:
@@ -142,12 +153,30 @@ def _chart_changes(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
             statistic[SPIKE] = max(statistic[SPIKE], RETURNED * back)
         averages.jump = math.copysign(min(abs(jump), own) / calm, jump)
     if fresh:
-        top = CEILING * sensor.limit[NOISE]
-        change, own = min(abs(jump) / calm, NOISE_CLIP), min(own / calm, NOISE_CLIP)
-        averages.jitter = min(averages.jitter + JITTER * (change - averages.jitter), top)
-        averages.own_jitter = min(averages.own_jitter + JITTER * (own - averages.own_jitter), top)
-        statistic[NOISE] = min(1.3 * averages.jitter, averages.own_jitter)
+        averages.jitter += JITTER * (min(max(abs(jump), mine.fine_size) / calm, NOISE_CLIP) - averages.jitter)
+        averages.jitter *= _under_ceiling(averages.jitter, sensor.limit[NOISE])
+        statistic[NOISE] = min(
+            1.3 * averages.jitter, _chart_own_noise(sensor, max(own, mine.fine_size) / calm)
+        )
     averages.last = mine.score
+
+
+@compiled
+def _chart_own_noise(sensor: Any, size: float) -> float:
+    averages = sensor.averages
+    averages.own_jitter += JITTER * (min(size, NOISE_CLIP) - averages.own_jitter)
+    averages.own_jitter *= _under_ceiling(averages.own_jitter, sensor.limit[NOISE])
+    return float(averages.own_jitter)
+
+
+@compiled
+def note_errors(averages: Any, mine: Any, cell: Any) -> None:
+    """Keep the errors' size in the variable's unit, which says whether a fault is worth a visit."""
+    own = 0.0 if math.isnan(cell.peak_error) else abs(cell.peak_error)
+    typical = own / 2.5 if cell.usable >= FINE_READINGS else 0.0 if mine.used else own
+    averages.scatter += FAST * (max(mine.error, typical) - averages.scatter)
+    largest = max(mine.error, own)
+    mine.error, averages.error = max(largest, averages.error), largest
 
 
 @compiled

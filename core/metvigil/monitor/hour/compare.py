@@ -85,7 +85,7 @@ def _condition(
     This is generalised least squares. The rows of `work` hold the Cholesky factor of the
     covariance, then the whitened slopes, then the whitened readings.
     """
-    centre = np.float64(model.usual_value[slot])
+    centre = model.usual_value[slot] + 0.0  # as a double
     precision, pull = 1 / model.variance, 0.0
     if nature == DIRECTION:
         centre, precision = _mean_bearing(model, slot, now, used), 0.0

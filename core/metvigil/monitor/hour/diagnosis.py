@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil.monitor.hour.charts import FINE_READINGS
 from metvigil.monitor.hour.records import (
     CLOCK,
     CYCLE,
@@ -56,6 +57,10 @@ def diagnose(sensor: Any, variable: Variable, chart: int, hour: int, cell: Any, 
         onset = hour * HOUR - 20 * max(float(cell["cadence"]), 1.0)
         return Diagnosis("noise", onset, f"has not varied in its usual way since about {spoken(onset)}")
     trace = trace_of(sensor, hour)
+    between_readings = cell["usable"] >= FINE_READINGS and cell["size"] > 2 * cell["usable"]
+    if chart == NOISE and (between_readings or not sensor["model"]["count"]):
+        onset = (hour - 12) * HOUR
+        return Diagnosis("noise", onset, f"has jumped about far more than usual since about {spoken(onset)}")
     if chart == DRY:
         return _dry(trace, variable)
     if cell["pause"] >= 6 * HOUR and chart != CLOCK:
@@ -90,13 +95,7 @@ def _best_story(trace: Trace, errors: NDArray[np.float64], variable: Variable, c
         and np.diff(recent).std() > 2.5 * np.abs(recent.mean())
         and chart not in (CYCLE, SHIELD)
     ):
-        changes = np.abs(np.diff(errors, prepend=errors[0]))
-        start = _step(changes - np.median(changes))[0]
-        size = amount(float(in_units[start:].std()), variable)
-        onset = _time(trace, start)
-        return Diagnosis(
-            "noise", onset, f"has scattered by {size} about its neighbours since {spoken(onset)}"
-        )
+        return _scatter(trace, in_units, variable)
     if variable.nature is Nature.CONTINUOUS and (
         2 * cycle_gain > step_gain / (2 if chart in (CYCLE, SHIELD) else 1)
     ):
@@ -121,6 +120,18 @@ def _best_story(trace: Trace, errors: NDArray[np.float64], variable: Variable, c
     return Diagnosis(
         "offset", onset, f"has read {_departure(in_units[start:].mean(), variable)} since {spoken(onset)}"
     )
+
+
+def _scatter(trace: Trace, errors: NDArray[np.float64], variable: Variable) -> Diagnosis:
+    changes = np.abs(np.diff(errors, prepend=errors[0]))
+    start = _step(changes - np.median(changes))[0]
+    onset, sizes = _time(trace, start), np.abs(errors[start:] - np.median(errors[start:]))
+    spread = float(np.sqrt(np.mean(sizes**2)))
+    if len(sizes) > 12 and np.median(sizes) < 0.35 * spread:  # for normal noise the ratio is 0.67
+        story = f"has jumped by up to {amount(float(sizes.max()), variable)} now and then"
+        return Diagnosis("erratic", onset, f"{story} since {spoken(onset)}")
+    story = f"has scattered by {amount(spread, variable)} about its neighbours"
+    return Diagnosis("noise", onset, f"{story} since {spoken(onset)}")
 
 
 def _spike(sensor: Any, variable: Variable, hour: int, cell: Any) -> Diagnosis:
@@ -152,7 +163,7 @@ def _dry(trace: Trace, variable: Variable) -> Diagnosis:
 
 
 def _step(errors: NDArray[Any], least: int = 3) -> tuple[int, float]:
-    """The start of the constant that best fits the end of `errors`, and the sum of squares that it explains."""
+    """The start of the constant that best fits the end of `errors`, and the sum of squares it explains."""
     lengths = np.arange(1, len(errors) + 1)
     gains = np.abs(np.cumsum(errors[::-1])) ** 2 / np.maximum(lengths, least)
     return len(errors) - 1 - int(gains.argmax()), float(gains.max())

@@ -91,7 +91,7 @@ def fit_models(
 
 @compiled
 def _training_values(values: NDArray[np.float32], own: NDArray[np.float64]) -> int:
-    """Copy `values` without the newest; a short history gives up a quarter at most. Returns how many remain."""
+    """Copy `values` without the newest, but at least three quarters of them. Returns how many."""
     count = 0
     for place in range(HISTORY):
         own[place] = values[place]
@@ -119,7 +119,7 @@ def _fit_line(
     for day in range(HISTORY // 24):
         xs, ys = own[24 * day : 24 * day + 24], other[24 * day : 24 * day + 24]
         for slot in range(24):  # without branches, so that it runs on vectors
-            x, y = xs[slot], np.float64(ys[slot])
+            x, y = xs[slot], float(ys[slot])
             known = not math.isnan(x + y)
             moved[slot] += known & ((x != 0) | (y != 0))
             agreed[slot] += (x == y) & (x != 0)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from metvigil.monitor import budget, calibration
 from metvigil.monitor.hour.fit import LEAST_HOURS
-from metvigil.monitor.hour.records import CHARTS, HISTORY, OUTLIER, PEAK_DAYS, SPIKE
+from metvigil.monitor.hour.records import CHARTS, HISTORY, NOISE, OUTLIER, PEAK_DAYS, SPIKE
 from metvigil.monitor.settings import MonitorSettings
 
 #: A day's peaks are learned this much later, by when a fault that began on it has been found.
@@ -15,7 +15,9 @@ LEARNING_LAG = 6
 OWN_MEMORY_DAYS = 120.0
 #: The shipped usual peak counts for this many of the sensor's own days.
 SHIPPED_DAYS = 15.0
-YOUNG_HOURS = 200.0
+YOUNG_DAYS, YOUNG_HOURS = 14.0, 200.0
+#: With no neighbour to discount restless weather, the noise chart's tail is this much heavier.
+UNCHECKED_NOISE = 10.0
 
 
 class Chart(NamedTuple):
@@ -28,7 +30,7 @@ class Chart(NamedTuple):
     tail: float
     #: For how many days on end it usually stays over a limit, all of them one alarm.
     run_days: float
-    #: The limit for independent normal residuals; no history lowers a limit beneath it.
+    #: Independent normal residuals seldom pass this, and no history lowers a limit beneath it.
     floor: float
 
 
@@ -40,10 +42,10 @@ TABLE = (
     Chart("daily_cycle", 2.4, 2.05, 0.125, 3.0, 3.4),
     Chart("daytime_bias", 1.2, 2.9, 0.135, 2.0, 2.0),
     Chart("clock", 0.8, 1.2, 0.045, 2.0, 1.15),
-    Chart("neighbour_noise", 0.8, 1.42, 0.06, 1.5, 1.2),
+    Chart("noise", 0.8, 1.42, 0.06, 1.5, 1.2),
     Chart("dry_gauge", 2.0, 2.0, 0.3, 3.0, 12.0),
-    Chart("jr", 1.5, 2.0, 0.24, 1.0, 6.0),
-    Chart("ewma_nplr", 0.3, 2.2, 0.15, 1.5, 1.0),
+    Chart("jr", 1.5, 2.0, 0.23, 1.0, 6.0),
+    Chart("ewma_nplr", 0.35, 2.2, 0.15, 1.5, 1.0),
 )
 NAMES = tuple(chart.name for chart in TABLE)
 
@@ -63,13 +65,14 @@ class Limits:
         self.history = np.concatenate([self.history, calibration.blank_history(1, CHARTS)])
 
     def end_day(self, sensors: NDArray[Any], day: int, next_day: int) -> None:
-        """File the peaks of `day`, learn from an earlier day's, and set the limits for `next_day`."""
+        """File the peaks of `day`, and learn from an earlier day's."""
         peaks = sensors["peaks"]
         peaks[:, day % PEAK_DAYS] = sensors["peak"]
         sensors["peak"] = np.nan
         learned = day - LEARNING_LAG
-        clean = ~sensors["barred"][:, np.arange(24 * learned + 1, 24 * learned + 25) % HISTORY].any(axis=1)
-        peak = np.where(clean[:, None], peaks[:, learned % PEAK_DAYS], np.nan)
+        hours = np.arange(24 * learned + 1, 24 * learned + 25) % HISTORY
+        barred = sensors["barred"][:, hours].any(axis=1, keepdims=True)
+        peak = np.where(~barred, peaks[:, learned % PEAK_DAYS], np.nan)
         for skipped in range(day + 1, min(next_day, day + 1 + PEAK_DAYS)):
             peaks[:, skipped % PEAK_DAYS] = np.nan
 
@@ -79,17 +82,18 @@ class Limits:
         days[ran] = np.minimum(days[ran] + 1, OWN_MEMORY_DAYS)
         own = sensors["usual_peak"]
         own[ran] += (np.minimum(peak[ran], 3 * usual[ran]) - own[ran]) / days[ran]
-        self.set_limits(sensors)
 
     def set_limits(self, sensors: NDArray[Any]) -> None:
-        pooled = calibration.limits(self.history, self._anchor, self._tail, self._rates)
-        # A young sensor's fit and usual peak are both rough.
-        young = 1 + 3 * self._tail * 8 / (sensors["peak_days"] + 8)
+        # What is learned from few days is rough, so a young sensor's charts are held to a rarer rate.
+        rarer = (1 + YOUNG_DAYS / (sensors["peak_days"] + 1.0)) ** 1.5
         hours = np.maximum(sensors["model"]["hours"], LEAST_HOURS)[:, None]
-        young[:, SPIKE + 1 : OUTLIER] *= ((1 + YOUNG_HOURS / hours) / (1 + YOUNG_HOURS / HISTORY)) ** (
-            self._tail[SPIKE + 1 : OUTLIER] / 0.135
-        )
-        limit = self._usual_peaks(sensors) * pooled[sensors["variable"]] * young
+        alone = sensors["model"]["count"][:, None] == 0
+        young_fit = ((1 + YOUNG_HOURS / hours) / (1 + YOUNG_HOURS / HISTORY)) ** 7.5
+        rarer[:, SPIKE + 1 : OUTLIER] *= np.where(alone, 1.0, young_fit)
+        rarer[:, OUTLIER:] /= np.where(alone, budget.ALONE, 1.0)
+        rarer[:, NOISE : NOISE + 1] *= np.where(alone, UNCHECKED_NOISE, 1.0)
+        pooled = calibration.limits(self.history, self._anchor, self._tail, self._rates)
+        limit = self._usual_peaks(sensors) * pooled[sensors["variable"]] * rarer**self._tail
         sensors["limit"] = np.where(self._off, np.inf, np.maximum(limit, self._floor * self._strictness**0.5))
 
     def _usual_peaks(self, sensors: NDArray[Any]) -> NDArray[np.float64]:

@@ -47,7 +47,7 @@ class OpenHours:
             cells, self._cells = self._cells[: self._used], np.zeros(needed + needed // 2, CELL)
             self._cells[: self._used] = cells
         station, times, values, _ = batch.kernel_columns()
-        verdicts = np.require(checked.verdicts, requirements="CAW")
+        verdicts = np.require(checked.verdicts, requirements=("C", "A", "W"))
         self._used = accumulate(
             self._cells,
             self._used,
@@ -80,15 +80,21 @@ class OpenHours:
         return max(given_up, int(passed[passed + ACTIVE_HOURS > given_up].min(initial=hour)))
 
     def take(self, closed: int, closing: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """Remove the cells of the hours after `closed` up to `closing`, and the finished ones of earlier hours."""
+        """Remove the cells after `closed` up to `closing`, and the finished ones of earlier hours.
+
+        No hour waits for a sensor that has never reported, so its first cell may or may not be in
+        time. It always counts as overdue.
+        """
         cells = self._cells[: self._used]
         hour = cells["hour"]
         due = (hour > closed) & (hour <= closing)
         overdue = (hour <= closed) & (self.newest[cells["sensor"]] >= hour * HOUR)
         if not due.any() and not overdue.any():
             return cells[:0], cells[:0]
-        self.behind[cells["sensor"][overdue]] = True
+        self.behind[cells["sensor"][overdue & ~cells["opening"]]] = True
         self.behind[cells["sensor"][due]] = False
+        overdue |= due & cells["opening"]
+        due &= ~overdue
         self.restore(self.arrays() | {"cells": cells.compress(~(due | overdue))})
         return cells.compress(due), cells.compress(overdue)
 

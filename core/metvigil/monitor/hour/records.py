@@ -18,6 +18,10 @@ LAGS = np.array([0, 1, -1, 2, -2, 3, -3, 5, -5, 8, -8, 12])
 SPIKE, OFFSET, DRIFT, CYCLE, SHIELD, CLOCK, NOISE, DRY, OUTLIER, NPLR = range(10)
 CHARTS = 10
 
+#: What shared weather does to a sensor's hour: it makes the comparison less certain; it explains a
+#: lasting residual in its direction; or it is striking just now, and explains a jump too.
+UNSETTLED, EXPLAINED, STRIKING = 1, 2, 3
+
 #: How a sensor's neighbours read, given its own value x at hour h: neighbour j reads
 #: slope[j] · x + intercept[j, h], and their errors have `covariance`. Conditioning on whichever of
 #: them report gives the regression of x on exactly those, so a missing neighbour needs no refit.
@@ -61,6 +65,17 @@ AVERAGES = np.dtype(
     align=True,
 )
 
+#: The daily cycle of the last weeks, and the variance about it.
+NORMAL = np.dtype(
+    [
+        ("hours", np.int64),
+        ("variance", np.float64),
+        ("cycle", np.float32, (24,)),
+        ("days", np.float32, (24,)),
+    ],
+    align=True,
+)
+
 SENSOR = np.dtype(
     [
         ("variable", np.int64),
@@ -69,6 +84,7 @@ SENSOR = np.dtype(
         ("barred", np.uint8, (HISTORY,)),  # hours under suspicion, from which nothing learns
         ("expected", np.float32, (SHOWN,)),
         ("forecast", FORECAST),
+        ("normal", NORMAL),
         ("model", MODEL),
         ("rebased", np.int64),  # models fitted before this hour know an older baseline of this sensor
         ("spread", np.float32, (24,)),  # of the residual over its model's standard deviation, by hour
@@ -88,6 +104,7 @@ SENSOR = np.dtype(
         ("signalled", np.int64),
         ("strong_hours", np.int64),  # of this alarm, in which a chart was well over its limit
         ("alarmed", np.bool_),  # a lasting chart has crossed its limit since the hold began
+        ("alarmed_yesterday", np.bool_),  # as of midnight, so the same however the day's hours are batched
     ],
     align=True,
 )
@@ -104,6 +121,9 @@ COMPARISON = np.dtype(
         ("used", np.int64),  # a bit for each neighbour
         ("volatility", np.float64),
         ("error", np.float64),  # the same as the averages', over this hour and the last
+        ("weather", np.int64),  # as above, with the sign of the weather's shift where that matters
+        ("fine_size", np.float64),  # the mean size of its readings' scores, if the hour had several
+        ("share", np.float64, (CHARTS,)),  # each chart's statistic over its limit
         ("own_score", np.float64),  # against its own forecast
         ("company", np.float64),  # how restless the station's other sensors are; 1 when they are calm
         ("opposite_fast", np.float64),  # the averages of the variable that weather moves the other way

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from metvigil.monitor.hour import baselines
 from metvigil.monitor.hour.diagnosis import Diagnosis, diagnose
-from metvigil.monitor.hour.kernel import BRIEF_QUIET_HOURS, QUIET_HOURS, STRONG_HOURS
+from metvigil.monitor.hour.judge import BRIEF_QUIET_HOURS, QUIET_HOURS, STRONG_HOURS, STRONG_SHARE
 from metvigil.monitor.hour.limits import NAMES
-from metvigil.monitor.hour.records import CLOCK, OUTLIER, SPIKE
+from metvigil.monitor.hour.records import CLOCK, NPLR, OUTLIER, SPIKE
 from metvigil.monitor.hour.roster import Roster
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.signals import Cause, Evidence, Signal
@@ -48,24 +48,27 @@ class Reporter:
         )
 
         fault = self._faults.get((station, name))
+        fault = fault if fault and fault.held_since == finding["held_since"] else None
+        # Only a fault in full swing is measured again: after a repair, what is left has another shape.
+        revises = (
+            fault is not None and share[chart] >= STRONG_SHARE and hour - fault.measured >= REMEASURE_HOURS
+        )
         if not lasting:
             diagnosis = diagnose(sensor, variable, chart, hour, cell, 0)
-        elif (
-            fault is None
-            or fault.held_since != finding["held_since"]
-            or (finding["opens"] and hour - fault.measured >= REMEASURE_HOURS)
-        ):
+        elif fault is None or revises:
             diagnosis = diagnose(sensor, variable, chart, hour, cell, int(finding["lag"]))
             self._faults[station, name] = Fault(
                 int(finding["held_since"]), hour, diagnosis, int(finding["lag"])
             )
         else:
             diagnosis = fault.diagnosis
+            self._faults[station, name] = fault._replace(lag=int(finding["lag"]))
 
         others = [
             self._roster.sensors[other][0] for other in baselines.neighbours_of(sensor, int(finding["used"]))
         ]
-        stations, message = (station,), f"{station}'s {variable.label} {diagnosis.story}."
+        stations: tuple[str, ...] = (station,)
+        message = f"{station}'s {variable.label} {diagnosis.story}."
         cause: Cause = "sensor" if others else "unknown"
         if not others:
             message += " No neighbour can say whether this is the weather."
@@ -73,11 +76,6 @@ class Reporter:
             # Two sensors that disagree cannot say which of them is wrong.
             cause, stations = "unknown", (station, *others)
             message += f" Its only neighbour is {others[0]}, so either may be wrong."
-        evidence = tuple(
-            Evidence(NAMES[c], float(finding["statistic"][c]), float(sensor["limit"][c]))
-            for c in sorted(range(len(share)), key=share.__getitem__, reverse=True)
-            if share[c] >= 1
-        )
         quiet = (hour + (QUIET_HOURS if lasting else BRIEF_QUIET_HOURS)) * HOUR - time
         return Signal(
             stations,
@@ -88,8 +86,9 @@ class Reporter:
             diagnosis.onset,
             quiet,
             message,
-            evidence,
+            _evidence(sensor, finding, cell),
             opens=bool(finding["opens"]),
+            revises=revises,
             follows=(*variable.sources, *self._same_clock(station, name, int(finding["lag"]))),
         )
 
@@ -98,7 +97,7 @@ class Reporter:
         return None if fault is None else math.ceil(fault.diagnosis.onset / HOUR)
 
     def bar_faults(self, sensors: NDArray[Any]) -> None:
-        """Keep each running fault's hours out of the baselines, back to its onset, and drop those that ended."""
+        """Keep each fault's hours out of the baselines, back to its onset, and drop those that ended."""
         for (station, name), fault in list(self._faults.items()):
             sensor = sensors[self._roster.numbers[station][name]]
             strong = sensor["strong_hours"] >= STRONG_HOURS
@@ -131,3 +130,19 @@ class Reporter:
     def restore(self, faults: list[Any]) -> None:
         for (station, name), (held_since, measured, diagnosis, lag) in faults:
             self._faults[station, name] = Fault(held_since, measured, Diagnosis(*diagnosis), lag)
+
+
+def _evidence(sensor: Any, finding: Any, cell: Any) -> tuple[Evidence, ...]:
+    """The charts that are over their limits, the furthest first."""
+    share, statistic, limit = (
+        finding["share"].tolist(),
+        finding["statistic"].tolist(),
+        sensor["limit"].tolist(),
+    )
+    over = sorted((chart for chart in range(NPLR) if share[chart] >= 1), key=share.__getitem__, reverse=True)
+    evidence = [Evidence(NAMES[chart], statistic[chart], limit[chart]) for chart in over]
+    if statistic[NPLR] >= 1 and math.isfinite(limit[NPLR]):
+        # Beside another chart, the limit for independent errors is enough to count.
+        bound = float(cell["nplr_limit"]) * (limit[NPLR] if share[NPLR] >= 1 else 1.0)
+        evidence.append(Evidence(NAMES[NPLR], float(cell["nplr"]), bound))
+    return tuple(evidence)

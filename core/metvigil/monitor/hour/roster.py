@@ -23,7 +23,7 @@ class Roster:
         self.kin = np.zeros(0, KIN)
 
     def slots(self, checked: Checked) -> NDArray[np.int64]:
-        """Sensor numbers by the batch's stations and variables, enrolling new sensors; −1 where there is none."""
+        """Enrol new sensors, and give the numbers by the batch's stations and variables, or −1."""
         batch = checked.batch
         slots = batch.look_up(self.numbers)
         if slots.size and slots.min() < 0:

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 from metvigil.monitor.batch import StationInfo
 from metvigil.monitor.hour import baselines
 from metvigil.monitor.hour.averages import CELL, cell_values
-from metvigil.monitor.hour.kernel import own_scores, run_hours
+from metvigil.monitor.hour.kernel import run_hours
 from metvigil.monitor.hour.limits import Limits
+from metvigil.monitor.hour.own import own_scores
 from metvigil.monitor.hour.records import FINDING, NEVER, blank_sensors
+from metvigil.monitor.hour.regions import REGION_SIZE
 from metvigil.monitor.hour.reporter import Reporter
 from metvigil.monitor.hour.roster import Roster
-from metvigil.monitor.hour.weather import REGION_SIZE, Weather
+from metvigil.monitor.hour.weather import Weather
 from metvigil.monitor.hours import Hours
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.signals import Signal
@@ -109,9 +111,9 @@ class HourStage:
         places[rows, cells["sensor"]] = np.arange(len(cells))
         natures = roster.traits["nature"][roster.variable[cells["sensor"]]]
         values = np.append(cell_values(cells, natures), np.float32("nan"))[places]
-        if len(self.weather) < len(roster.numbers):
+        if len(self.weather.regions.of) < len(roster.numbers):
             for number in cells["sensor"][np.lexsort((cells["sensor"], rows))].tolist():
-                self.weather.join(roster.sensors[number][0])
+                self.weather.regions.join(roster.sensors[number][0])
         cells, given = np.zeros(len(cells) + 1, CELL), cells  # the last is blank, for hours without readings
         cells[:-1] = given
 
@@ -127,7 +129,7 @@ class HourStage:
             cells,
             places,
             values,
-            scores,
+            scores[0],
             weather,
             expected,
             residual,
@@ -141,25 +143,31 @@ class HourStage:
         count, outliers = cells["count"][places], cells["outliers"][places]
         cadence = np.where(cells["cadence"] > 0, cells["cadence"], np.float32("nan"))[places]
         closed = Hours(
-            roster.sensors, hours, newest, values, expected, residual, count, outliers, cadence, held, weather
+            roster.sensors,
+            hours,
+            newest,
+            values,
+            expected,
+            residual,
+            count,
+            outliers,
+            cadence,
+            held,
+            weather != 0,
         )
         return closed, signals
 
     def _shared_weather(
         self, hours: NDArray[np.int64], newest: NDArray[np.float64], scores: NDArray[np.float32]
-    ) -> tuple[list[Signal], NDArray[np.bool_]]:
-        roster, covered = self._roster, np.zeros(scores.shape, np.bool_)
+    ) -> tuple[list[Signal], NDArray[np.int8]]:
+        roster = self._roster
         if "bard" in self._settings.disabled_detectors:
-            return [], covered
+            return [], np.zeros(scores.shape[1:], np.int8)
         natures = roster.traits["nature"].tolist()
         variables = sorted(
             name for name, place in roster.variables.items() if natures[place] in (CONTINUOUS, SPEED)
         )
-        signals, spans = self.weather.update(hours, newest, scores, roster.numbers, variables)
-        for first, last, station in spans:
-            for number in roster.numbers[station].values():
-                covered[first:last, number] = True
-        return signals, covered
+        return self.weather.update(hours, newest, scores, roster.numbers, variables)
 
     def _end_day(self, next_day: int) -> None:
         sensors, hour = self.sensors, 24 * next_day
@@ -169,7 +177,9 @@ class HourStage:
         lasted = hour - sensors["held_since"] >= 24 * self._settings.adopt_after_days
         for number in np.flatnonzero(sensors["alarmed"] & lasted).tolist():
             self.rebaseline(*self._roster.sensors[number])
+        sensors["alarmed_yesterday"] = sensors["alarmed"]
         everyone = next_day // REFIT_DAYS > self.day // REFIT_DAYS
         baselines.refit(sensors, self._roster, self._infos, 24 * (self.day + 1), everyone)
-        if len(self.weather) > REGION_SIZE and next_day // REGROUP_DAYS > self.day // REGROUP_DAYS:
-            self.weather.regroup(baselines.station_links(sensors, self._roster))
+        self._limits.set_limits(sensors)
+        if len(self.weather.regions.of) > REGION_SIZE and next_day // REGROUP_DAYS > self.day // REGROUP_DAYS:
+            self.weather.regions.regroup(baselines.station_links(sensors, self._roster))

@@ -66,7 +66,7 @@ def views_of(sensor: Any, variable: Variable, day: int, peers: int) -> Iterator[
             (time, peak) for time, peak in zip(times, peaks[chart], strict=True) if not math.isnan(peak)
         ]
         limit, statistic = float(sensor["limit"][chart]), float(sensor["statistic"][chart])
-        if reason or not recent:
+        if (reason and (chart != NOISE or sensor["model"]["count"])) or not recent:
             waiting = reason or "not evaluated: it starts with the next hours"
             yield ChartView(NAMES[chart], "hour", variable.name, waiting, ready_in if reason else 2 * HOUR)
         elif math.isinf(limit):
@@ -85,7 +85,7 @@ def _why_not(sensor: Any, peers: int) -> tuple[str | None, float | None]:
             None,
         )
     if not sensor["model"]["hours"]:
-        missing = max(LEAST_HOURS - np.count_nonzero(~np.isnan(sensor["values"])), 0)
+        missing = max(LEAST_HOURS - int(np.count_nonzero(~np.isnan(sensor["values"]))), 0)
         return "not evaluated: it is learning how its neighbours read", float(missing * HOUR + DAY)
     if not sensor["model"]["count"]:
         return "not evaluated: no other station's readings follow this one's closely enough", None

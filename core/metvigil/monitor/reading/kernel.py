@@ -21,9 +21,9 @@ GOOD, NOT_EVALUATED, SUSPECT, FAIL, MISSING = 1, 2, 3, 4, 9
 CALM = 1.0
 #: A lasting fault signals this often, which keeps its alarm open.
 RESIGNAL = HOUR
-#: An outlier opens an alarm at once if it is this many standard deviations out and fails the step check too.
+#: An outlier opens an alarm at once if it is this many standard deviations out and beyond any weather.
 GROSS_SCORE = 8.0
-#: The same for a variable that has no step limit.
+#: The same for a variable of which nothing is known.
 GROSS_SCORE_ALONE = 40.0
 #: No gauge holds or measures more; values beyond it overflow the charts' arithmetic.
 LARGEST = 1e30
@@ -206,11 +206,10 @@ def _check_change(
         verdict.flag = GOOD
     if not k or not beats_record(sensor, error, verdict.score, span) or not verdict.outlier:
         return
-    described = math.isfinite(traits.step)
-    limit = policy.strictness * (GROSS_SCORE if described else GROSS_SCORE_ALONE)
-    if described:
-        limit *= 2 if error < 0 else 1  # a storm's outflow brings falls that no rise matches
-        beyond_weather = abs(error) > traits.step * max(1.0, math.sqrt(span / HOUR))
+    jump = traits.rise if error > 0 else traits.fall
+    limit = policy.strictness * (GROSS_SCORE if math.isfinite(jump) else GROSS_SCORE_ALONE)
+    if math.isfinite(jump):
+        beyond_weather = abs(error) > jump * max(1.0, math.sqrt(span / HOUR))
     else:
         beyond_weather = traits.nature == CONTINUOUS and sensor.nplr_limit > 0
     if beyond_weather and abs(verdict.score) > limit:
@@ -222,7 +221,7 @@ def _check_change(
 def _frozen_limit(
     sensors: NDArray[Any], slots: NDArray[np.int64], traits: NDArray[Any], values: NDArray[np.float64]
 ) -> float:
-    """The pause limit that applies if this observation is one of a long run of identical ones, else infinity."""
+    """The pause limit if this observation is one of a long run of identical ones, else infinity."""
     limit, paused, moving = FROZEN_AFTER, 0, 0
     for column in range(len(traits)):
         if math.isnan(values[column]) or traits[column].nature in (AMOUNT, DIRECTION):

@@ -41,7 +41,7 @@ class ReadingStage:
         self._policy["strictness"] = budget.strictness(settings.false_alarms_per_year)
         self._policy["adopt_after"] = settings.adopt_after_days * DAY
         self._policy["nplr_limits"] = _nplr_limits(
-            settings.false_alarms_per_year * budget.SHARES["ewma_nplr"]
+            budget.ALONE * budget.signals_per_year(settings, "ewma_nplr")
         )
         self._traits = lru_cache(64)(lambda names: traits_of([settings.variable(name) for name in names]))
         self._sensors = np.zeros(0, SENSOR)
@@ -124,7 +124,7 @@ class ReadingStage:
 
     def dump(self, station: str) -> bytes:
         slots = self._slots.get(station, {})
-        return pack(list(slots), {"sensors": self._sensors[list(slots.values())]}, compress=False)
+        return pack(list(slots), {"sensors": self._sensors.take(list(slots.values()))}, compress=False)
 
     def load(self, station: str, blob: bytes) -> None:
         names, arrays = unpack(blob)

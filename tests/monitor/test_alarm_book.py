@@ -1,0 +1,88 @@
+"""Signals become one alarm an incident."""
+
+import math
+
+from metvigil.monitor.alarms import Alarm, AlarmBook
+from metvigil.monitor.signals import Evidence, Signal
+from metvigil.monitor.times import DAY, HOUR
+
+
+def at(hour, kind="offset", cause="sensor", variable="air_temperature", quiet=12 * HOUR, **more):
+    evidence = (Evidence(kind, 5.0, 4.0),)
+    return Signal(
+        ("A",), variable, cause, kind, hour * HOUR, hour * HOUR - 600, quiet, kind, evidence, **more
+    )
+
+
+def events(changes):
+    return [(change.event.removeprefix("alarm."), change.time / HOUR) for change in changes if change.event]
+
+
+def test_later_signals_join_and_the_alarm_closes_when_they_stop():
+    book = AlarmBook("default")
+    assert events(book.apply([at(3), at(9), at(15)])) == [("opened", 3)]
+    assert book.close_quiet(lambda station: 27 * HOUR) == []
+    assert events(book.close_quiet(lambda station: 40 * HOUR)) == [("closed", 27)]
+
+
+def test_a_signal_after_the_quiet_period_is_a_new_incident():
+    changes = AlarmBook("default").apply([at(3), at(100)])
+    assert events(changes) == [("opened", 3), ("closed", 15), ("opened", 100)]
+    assert changes[0].alarm.id != changes[2].alarm.id
+
+
+def test_a_cause_moves_from_unknown_to_sensor_and_never_back():
+    changes = AlarmBook("default").apply([at(1, "spike", "unknown"), at(2), at(3, "noise", "unknown")])
+    assert events(changes) == [("opened", 1), ("updated", 2)]
+    alarm = changes[-1].alarm
+    assert (alarm.cause, alarm.kind, alarm.opened_at) == ("sensor", "offset", HOUR)
+    assert [item.detector for item in alarm.evidence] == ["spike", "offset", "noise"]
+
+
+def test_a_sensor_fault_replaces_its_link_alarm_rather_than_changing_its_cause():
+    changes = AlarmBook("default").apply([at(1, "gaps", "link"), at(2)])
+    assert [(c.event, c.alarm.cause) for c in changes[1:]] == [
+        ("alarm.closed", "link"),
+        ("alarm.opened", "sensor"),
+    ]
+
+
+def test_a_weak_signal_prolongs_but_does_not_open():
+    book = AlarmBook("default")
+    assert book.apply([at(1, opens=False)]) == []
+    assert book.apply([at(2), at(10, opens=False)])[-1].alarm.quiet_at == 22 * HOUR
+
+
+def test_what_follows_from_an_open_alarm_opens_no_other():
+    book = AlarmBook("default")
+    dew = at(2, variable="dew_point", follows=("air_temperature",))
+    assert events(book.apply([at(1), dew])) == [("opened", 1)]
+    frozen = AlarmBook("default").apply([at(1, "stuck", variable=None), at(2)])
+    assert events(frozen) == [("opened", 1)]
+
+
+def test_flapping_is_damped():
+    changes = AlarmBook("default").apply([at(hour) for hour in range(0, 400, 20)])
+    assert sum(change.event == "alarm.opened" for change in changes) == 3
+
+
+def test_a_dismissed_incident_stays_dismissed_while_it_lasts():
+    book = AlarmBook("default")
+    alarm = book.apply([at(1)])[0].alarm
+    assert book.resolve(alarm.id, "dismissed", 2 * HOUR)[0].alarm.resolution == "dismissed"
+    assert events(book.apply([at(10), at(20), at(30)])) == []
+    assert events(book.apply([at(60)])) == [("opened", 60)]
+
+
+def test_an_alarm_from_history_becomes_news_if_its_fault_goes_on_today():
+    book = AlarmBook("default")
+    assert book.apply([at(1, quiet=DAY)], now=20 * HOUR)[0].alarm.replayed
+    (change,) = book.apply([at(20)], now=20 * HOUR)
+    assert (change.event, change.alarm.replayed) == ("alarm.updated", False)
+
+
+def test_a_stored_alarm_goes_on_as_it_was():
+    alarm = AlarmBook("default").apply([at(1, "silent", "link", None, math.inf)])[0].alarm
+    book = AlarmBook("default", [Alarm.from_bytes(alarm.to_bytes())])
+    assert book.close_quiet(lambda station: 1e12) == []
+    assert events(book.apply([at(9, "silent", "link", None, clears=True)])) == [("closed", 9)]

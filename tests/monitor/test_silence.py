@@ -1,0 +1,85 @@
+"""Stations that stop reporting, on an injected clock."""
+
+from metvigil.monitor.alarms import AlarmBook
+from metvigil.monitor.batch import Batch, Observation
+from metvigil.monitor.network import NetworkStage
+from metvigil.monitor.reading import ReadingStage
+from metvigil.monitor.settings import MonitorSettings
+from metvigil.monitor.times import DAY, HOUR, MINUTE
+from simulated_network import START, Network, day
+
+
+class Live:
+    def __init__(self):
+        self.reading, self.network = ReadingStage(MonitorSettings()), NetworkStage(MonitorSettings())
+        self.book, self.events = AlarmBook("default"), []
+        self.now = self.listening_since = START
+
+    def send(self, batch):
+        self._note(self.network.update(self.reading.update(batch), self.now))
+
+    def run(self, minutes, stations="", every=1):
+        for minute in range(1, minutes + 1):
+            self.now += MINUTE
+            if stations and minute % every == 0:
+                self.send(Batch.of(Observation(name, self.now, {"x": self.now % 7}) for name in stations))
+            self._note(self.network.tick(self.now, self.listening_since))
+
+    def _note(self, outcome):
+        changes = self.book.apply(outcome.signals, self.now) + self.book.close_quiet(self.network.clock)
+        self.events += [
+            (c.event, "".join(c.alarm.stations)) for c in changes if c.event and c.alarm.cause == "link"
+        ]
+
+
+def test_the_grace_follows_the_cadence_and_the_alarm_closes_on_return():
+    for cadence in (1, 20):
+        live = Live()
+        live.run(5 * cadence, "A", every=cadence)
+        live.run(3 * cadence)
+        assert live.events == []
+        live.run(2)
+        assert live.events == [("alarm.opened", "A")]
+        live.run(1, "A")
+        assert live.events[1:] == [("alarm.closed", "A")]
+
+
+def test_a_silent_network_is_one_alarm_and_a_station_that_stays_away_gets_its_own():
+    live = Live()
+    live.run(10, "ABCDEF")
+    live.run(30)
+    assert live.events == [("alarm.opened", "ABCDEF")]
+    live.run(10, "ABCDE")
+    assert live.events[1:] == [("alarm.closed", "ABCDEF"), ("alarm.opened", "F")]
+
+
+def test_a_restart_blames_no_station_for_the_time_in_which_no_one_listened():
+    live = Live()
+    live.run(10, "AB")
+    live.network = NetworkStage.load(MonitorSettings(), live.network.dump())
+    live.now = live.listening_since = live.now + 5 * HOUR
+    live.run(2)
+    live.run(10, "A")
+    assert live.events == [("alarm.opened", "B")]
+
+
+def test_replayed_history_is_not_silence_even_when_live_data_follows():
+    live = Live()
+    live.now = live.listening_since = START + 400 * DAY
+    live.send(Network(days=3).batch())
+    live.run(600, "A", every=10)
+    assert live.events == []
+
+
+def test_a_gap_in_a_record_is_a_link_alarm_in_the_record_s_own_time():
+    network = Network(days=12)
+    network.sent[network.during(5, 8), 1] = False
+    (alarm,) = [alarm for alarm in network.alarms() if alarm.cause == "link"]
+    assert (alarm.stations, alarm.kind, alarm.variable) == (("S1",), "silent", None)
+    assert (alarm.started_at, alarm.opened_at, alarm.closed_at) == (day(5) - HOUR, day(5) + 3 * HOUR, day(8))
+
+
+def test_a_station_that_sleeps_every_night_stops_alarming():
+    network = Network(days=30)
+    network.sent[network.times % DAY < 8 * HOUR, 1] = False
+    assert [alarm.kind for alarm in network.alarms(after=10) if alarm.cause == "link"] == []
