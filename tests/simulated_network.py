@@ -20,7 +20,7 @@ def day(number):
 
 
 class Network:
-    """Stations S0, S1 … along a line, 20 km apart. `series[variable]` has a row a time, a column a station."""
+    """Stations S0, S1 … along a line, 20 km apart. `series[variable]` is by time and station."""
 
     def __init__(self, variables=(TEMPERATURE,), stations=6, days=70, cadence=HOUR, seed=1):
         self.rng = np.random.default_rng(seed)
@@ -47,7 +47,7 @@ class Network:
         return [alarm for alarm in run(self.batch(), infos, **settings) if alarm.opened_at >= day(after)]
 
     def added_alarms(self, **options):
-        """The alarms, other than for weather, of stations that had none within days before they were changed."""
+        """The alarms, other than for weather, that the untouched network does not have within days."""
         usual = [alarm for alarm in self._untouched.alarms(**options) if alarm.cause != "weather"]
         return [
             alarm

@@ -255,6 +255,8 @@ def _leads(signal: Signal, alarm: Alarm) -> bool:
         return signal.cause == "sensor"
     if signal.kind == alarm.kind:  # a later bout does not reword the first
         return bool(signal.incident) or signal.onset <= alarm.opened_at
+    if {signal.kind, alarm.kind} == {"erratic", "noise"} and alarm.cause == "unknown":
+        return signal.kind == "erratic"  # without neighbours, only the count chart tells the two apart
     theirs, ours = _KIND_RANKS.get(signal.kind, 2), _KIND_RANKS.get(alarm.kind, 2)
     return theirs > ours or (ours <= 2 and signal.revises and signal.onset <= alarm.opened_at)
 
