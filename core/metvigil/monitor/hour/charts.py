@@ -74,7 +74,10 @@ def chart_residual(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
         averages.dry = averages.dry + min(mine.expected, 1.5) if mine.value == 0 else 0.0
         sensor.statistic[DRY] = averages.dry
         return
-    score = mine.score / mine.volatility
+    # Without its best neighbours, a sensor's residuals last longer than its limits have learned.
+    usual = sensor.usual_deviation = sensor.usual_deviation or mine.deviation
+    sensor.usual_deviation += (mine.deviation - usual) / (24 * SPREAD_DAYS)
+    score = mine.score / mine.volatility * min(1.0, math.sqrt(usual / mine.deviation))
     if abs(mine.weather) >= EXPLAINED and mine.weather * score > 0:
         score = clip(score, 1.0)
     # Where limits are high, an hour must be allowed to count for more, or no fault could reach them soon.

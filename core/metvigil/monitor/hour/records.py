@@ -89,6 +89,7 @@ SENSOR = np.dtype(
         ("rebased", np.int64),  # models fitted before this hour know an older baseline of this sensor
         ("spread", np.float32, (24,)),  # of the residual over its model's standard deviation, by hour
         ("spread_days", np.float32, (24,)),
+        ("usual_deviation", np.float64),  # the model's, with the neighbours that usually report
         ("activity", np.float64),  # how large the residuals have been in the last hours; about 1
         ("compared", np.int64),  # the last hour with a neighbour
         ("averages", AVERAGES),
