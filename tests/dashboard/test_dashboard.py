@@ -162,3 +162,11 @@ def test_signing_in_keeps_the_token_out_of_addresses_and_a_reader_gets_no_action
     admin.delete(f"/v1/tokens/{reader['id']}").raise_for_status()
     expect(page.get_by_label("Token")).to_be_visible()
     troubles[:] = [trouble for trouble in troubles if "401" not in trouble]
+
+
+def test_the_api_reference_sends_its_example_without_the_internet(page, service, network):
+    page.goto(f"{service.url}/docs#/observations/send_observations")
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_placeholder("network").fill(network)
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"accepted": 1')

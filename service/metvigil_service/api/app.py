@@ -67,6 +67,7 @@ def create_app(service: Service) -> FastAPI:
         title="metvigil",
         summary="Is this sensor broken, or is the weather unusual?",
         version=version("metvigil"),
+        docs_url=None,
         redoc_url=None,
         responses={"default": _PROBLEM},
         generate_unique_id_function=lambda route: route.name,
