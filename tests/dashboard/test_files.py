@@ -14,6 +14,8 @@ def test_an_unchanged_file_is_not_sent_twice(client):
     assert client.get("/static/app.js", headers={"If-None-Match": tag}).status_code == 304
 
 
-@pytest.mark.parametrize("path", ["%2e%2e/settings.py", "swagger/%2e%2e/core.py", "pages", "a%00b", "x" * 300])
+@pytest.mark.parametrize(
+    "path", ["%2e%2e/settings.py", "swagger/%2e%2e/core.py", "pages", "a%00b", "x" * 300]
+)
 def test_nothing_but_the_dashboards_files_is_served(client, path):
     assert client.get(f"/static/{path}").status_code == 404

@@ -138,6 +138,19 @@ SOURCES = {
         "A;2024-01-20 13:00;Wind speed;18;km/h\nA;2024-01-20 13:00;Battery;12,1;V",
         "UTC", "A", {T: 5, WIND: 5},
     ),
+    "Met Office MIDAS, with its units in a legend": (
+        "Conventions,G,BADC-CSV,1\nlong_name,wind_speed,Wind speed,knots\n"
+        "long_name,dewpoint,Dewpoint temperature,degC\ndata\n"
+        "ob_time,wind_speed,msl_pressure,air_temperature,dewpoint,rltv_hum\n"
+        "2024-01-20 13:00:00,18,1032.1,4.5,3.9,95.7",
+        "UTC", "site", {WIND: 9.26, SLP: 1032.1, T: 4.5, TD: 3.9, RH: 95.7},
+    ),
+    "NASA POWER, with a legend in aligned columns": (
+        "-BEGIN HEADER-\nT2M     MERRA-2 Temperature at 2 Meters (C)\n"
+        "WS10M   MERRA-2 Wind Speed at 10 Meters (m/s)\n-END HEADER-\n"
+        "YEAR,MO,DY,HR,T2M,WS10M\n2024,1,20,13,3.1,4.2",
+        "UTC", "site", {T: 3.1, WIND: 4.2},
+    ),
 }
 # fmt: on
 

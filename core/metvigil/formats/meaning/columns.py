@@ -102,7 +102,8 @@ def legend(name: str, preamble: Sequence[Sequence[str]]) -> str:
     """What a line such as "wdsp: - Mean wind speed (kt)" says of a column."""
     if not (name and preamble):
         return ""
-    entry = re.compile(rf"[#\s]*{re.escape(name)}\s*[:=;]+[\s-]*(.*)", re.IGNORECASE)
+    # BADC-CSV starts such a line with "long_name".
+    entry = re.compile(rf"(?:long_name;)?[#\s]*{re.escape(name)}(?:\s*[:=;]+|\s\s)[\s-]*(.*)", re.IGNORECASE)
     lines = (";".join(cell.strip() for cell in cells if cell.strip()) for cells in preamble)
     return next((found[1] for found in map(entry.fullmatch, lines) if found), "")
 

@@ -28,7 +28,7 @@ IDEAS = {
             "sea": "sea mar mer mare meer meeres reduced reducida reduzida reduziert reduite reducerat nn",
             "station": "surface sfc station stn estacion estacao stations absolute abs absoluta absolut "
             "absoluter absolue",
-            "relative": "relative rel relativa relativ relativer relatieve",
+            "relative": "relative rel rltv relativa relativ relativer relatieve",
             "wind": "wind winds wnd viento vento vent vind",
             "speed": "speed spd velocity vel velocidad velocidade velocita vitesse geschwindigkeit snelheid "
             "hastighet",
