@@ -151,6 +151,11 @@ SOURCES = {
         "YEAR,MO,DY,HR,T2M,WS10M\n2024,1,20,13,3.1,4.2",
         "UTC", "site", {T: 3.1, WIND: 4.2},
     ),
+    "METER ZENTRA, with units before the names": (
+        "Timestamps, W/m² Solar Radiation, mm Precipitation, m/s Wind Speed, kPa Atmospheric Pressure,"
+        " kPa Vapor Pressure,In Temp\n01/20/2024 01:00:00 PM,95,0.2,3.5,98.1,0.6,20",
+        "UTC", "site", {SUN: 95, RAIN: 0.2, WIND: 3.5, P: 981},
+    ),
 }
 # fmt: on
 

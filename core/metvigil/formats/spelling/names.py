@@ -102,6 +102,9 @@ def _readings(header: str, glued: bool = True) -> Iterator[tuple[list[str], str,
         for end in range(min(start + 4, len(name)), start, -1):
             yield name[:start] + name[end:], "".join(name[start:end]), False
     yield name, "", False
+    first, _, rest = header.strip().partition(" ")
+    if words(rest) and key(first) not in IDEAS:  # "In Humidity" and "Bar Trend" start with no unit
+        yield words(rest), first, False
     for place, word in enumerate(name if glued else ()):
         for cut in range(2, len(word)):
             if word[cut:] in SPELLINGS:
