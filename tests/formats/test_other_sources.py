@@ -156,6 +156,20 @@ SOURCES = {
         " kPa Vapor Pressure,In Temp\n01/20/2024 01:00:00 PM,95,0.2,3.5,98.1,0.6,20",
         "UTC", "site", {SUN: 95, RAIN: 0.2, WIND: 3.5, P: 981},
     ),
+    "CIMIS": (
+        "Stn Id,Stn Name,Date,Hour (PST),Jul,Air Temp (F),qc,Wind Speed (mph),qc\n"
+        "2,FivePoints,1/20/2024,0500,20,41,,10,",
+        "-08:00", "2", {T: 5, WIND: 4.47},
+    ),
+    "NIWA": (
+        "Station,Date(NZST),Tair(C),Twet(C),RH(%)\n1962,20240121:0100,17.1,15,80",
+        "+12:00", "1962", {T: 17.1, RH: 80},
+    ),
+    "Home Assistant": (
+        "entity_id,state,last_changed\nsensor.outdoor_humidity,70,2024-01-20T12:00:00Z\n"
+        "sensor.outdoor_humidity,unavailable,2024-01-20T13:00:00Z",
+        None, "site", {RH: None},
+    ),
 }
 # fmt: on
 

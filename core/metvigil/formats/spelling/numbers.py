@@ -30,7 +30,7 @@ _MISSING = frozenset(
         "nd",
         "n/d",
     )
-) | {"s/d", "mq", "\\n", "<na>", "no data", ABSENT}
+) | {"s/d", "mq", "\\n", "<na>", "no data", "unavailable", "unknown", ABSENT}
 _FILLER = re.compile(r"[-–—*/?._]+")
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(\D.*)?", re.ASCII)
 _GROUP_SPACE = re.compile(r"(?<=\d)[ '’\u202f\u2009](?=\d{3}(?!\d))")

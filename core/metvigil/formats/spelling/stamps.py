@@ -33,7 +33,7 @@ _DATE = r"""
 """
 _FLAGS = re.VERBOSE | re.IGNORECASE
 _SPELLED = re.compile(rf"{_DATE}(?:(?:t|[\s,_-]+){_CLOCK})?", _FLAGS)
-_COMPACT = re.compile(rf"(?P<date>(?:19|20)\d\d[01]\d[0-3]\d)(?:(?:t|[\s_-]*){_CLOCK})?", _FLAGS)
+_COMPACT = re.compile(rf"(?P<date>(?:19|20)\d\d[01]\d[0-3]\d)(?:(?:t|[\s:_-]*){_CLOCK})?", _FLAGS)
 _CLOCK_ALONE = re.compile(_CLOCK, _FLAGS)
 _CLOCK_FIRST = re.compile(r"^(\d\d?:[\d:]+(?: [ap]m)?),? (\d+[-/.]\S+)$", re.IGNORECASE)
 _COUNT = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d+)?", re.IGNORECASE)

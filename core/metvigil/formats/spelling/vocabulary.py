@@ -88,11 +88,11 @@ VARIABLE_OF = {
 #: Whole headers that name something other than a variable. Within a role, the better names come first.
 ROLES = _index(
     {
-        "station": "station stationid stationsid stationcode stationnumber stationno stid stn siteid "
-        "sitecode site estacion estacao idestacion codigoestacion codigoestacao codestacao indicativo idema "
-        "poste numposte stazione stationsnummer stasjon observationstation messstelle icao wmo wmoid "
-        "climateid stationabbr stationname stationsname sitename nomstation nomdelastation standort location "
-        "locationid deviceid device loggerid logger",
+        "station": "station stationid stationsid stationcode stationnumber stationno stid stnid stn "
+        "siteid sitecode site estacion estacao idestacion codigoestacion codigoestacao codestacao "
+        "indicativo idema poste numposte stazione stationsnummer stasjon observationstation messstelle "
+        "icao wmo wmoid climateid stationabbr stationname stationsname stnname sitename nomstation "
+        "nomdelastation standort location locationid deviceid device loggerid logger",
         # These name the station only where nothing better does and the values repeat.
         "label": "id code codigo sensorid name nombre nome nom city",
         "time": "time timestamp datetime date valid validtime obstime observationtime observedat dt ts epoch "
