@@ -45,6 +45,12 @@ def test_read_prints_observations_from_a_pipe():
     ]
 
 
+def test_stations_that_run_together_are_noted_with_the_option_that_parts_them():
+    table = "Mast,Time,Temp (°C)\n1,2024-01-20T13:00Z,3\n2,2024-01-20T13:00Z,9\n"
+    assert "--column NAME=station" in metvigil("read", "/dev/stdin", stdin=table).stderr
+    assert metvigil("read", "/dev/stdin", "--column", "Mast=station", stdin=table).stderr == ""
+
+
 def test_import_will_not_assume_a_zone(table):
     done = metvigil("import", table)
     assert (done.returncode, done.stdout) == (1, "")

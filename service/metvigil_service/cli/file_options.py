@@ -79,7 +79,10 @@ def batches(record: "Record", task: str) -> "Iterator[Batch]":
         if tally.unreadable > len(tally.examples):
             note(f"  and {tally.unreadable - len(tally.examples):,} more")
     if record.repeats:
-        note(f"observations that repeat an earlier one's station, time and variable: {record.repeats:,}")
+        note(
+            f"observations that repeat an earlier one's station, time and variable: {record.repeats:,}; "
+            "if they are of different stations, give --column NAME=station"
+        )
 
 
 def note(text: str) -> None:
