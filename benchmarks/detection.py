@@ -101,9 +101,7 @@ def plot(results):
         for name, points in {"metvigil": ours, **peers[network]}.items():
             rates, caught = ([p[key] for p in points] for key in ("alarms_per_sensor_year", "caught"))
             axes.plot(rates, caught, "o-", label=name, linewidth=2.5 if points is ours else 1.2, markersize=4)
-        axes.set(
-            title=title, xscale="log", xlabel="Alarms a sensor-year on the untouched record", ylim=(0, 1)
-        )
+        axes.set(title=title, xscale="log", xlabel="Alarms a sensor-year, untouched record", ylim=(0, 1))
         axes.set_xticks([0.25, 0.5, 1, 2, 4, 8], ["0.25", "0.5", "1", "2", "4", "8"])
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("Share of faults caught")

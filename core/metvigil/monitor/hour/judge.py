@@ -79,6 +79,7 @@ def judge(sensors: NDArray[Any], index: int, hour: int, mine: Any, finding: Any)
             return False
     elif lasting >= 1 and not _outdone(sensors, sensor, hour, mine.used):
         sensor.alarmed, sensor.strong_hours = True, 0
+        _clear_neighbours(sensors, sensor)
     elif brief < 1 and not (due and hour - sensor.signalled <= BRIEF_QUIET_HOURS and lasting >= BUILDING):
         return False
     hold(sensor, hour, QUIET_HOURS if sensor.alarmed else BRIEF_QUIET_HOURS)
@@ -97,6 +98,16 @@ def hold(sensor: Any, hour: int, hours: int) -> None:
     if sensor.held_until < hour:
         sensor.held_since = hour
     sensor.held_until = max(sensor.held_until, hour + hours)
+
+
+@compiled
+def _clear_neighbours(sensors: NDArray[Any], culprit: Any) -> None:
+    """Until it was found, the fault pushed its neighbours' residuals the other way. Forget half of that."""
+    for place in range(culprit.model.count):
+        if culprit.model.neighbours[place] >= 0:
+            other = sensors[culprit.model.neighbours[place]]
+            if not other.alarmed and other.averages.slow * culprit.averages.fast < 0:
+                other.averages.slow /= 2
 
 
 @compiled
