@@ -62,6 +62,12 @@ def test_a_day_that_is_odd_everywhere_is_regional_and_one_odd_at_one_station_is_
     assert network["depths"][network["days"].index(day(80))] < network["limit"]
     assert "unusually high at 4 of 4 stations" in str(report["findings"]["regional"])
     assert report["findings"]["local"][0]["subject"] == "C"
+    assert "look at the sensor" in report["summary"]
+
+
+def test_the_summary_blames_no_sensor_when_the_stations_agree():
+    report = report_of(*(sensor(temperatures(60), name) for name in "ABC"))
+    assert report["summary"].endswith("Single sensors had 0 further atypical days.")
 
 
 @pytest.mark.parametrize("days", [365, 1600])

@@ -55,10 +55,15 @@ def summary(report: Report) -> str:
         )
     local = sum(int(network.local.sum()) for network in report.networks)
     alone = sum(int(_alone(network).sum()) for network in report.networks)
-    return (
+    counts = (
         f"The weather was unusual across the region on {counted(len(regional_findings(report)), 'day')}. "
-        f"Single sensors had {counted(local, 'further atypical day')}. On {alone:,} of those "
-        "the other stations saw nothing unusual, so look at the sensor, unless it was local weather."
+        f"Single sensors had {counted(local, 'further atypical day')}."
+    )
+    if not alone:
+        return counts
+    return (
+        f"{counts} On {alone:,} of those the other stations saw nothing unusual, "
+        "so look at the sensor, unless it was local weather."
     )
 
 
