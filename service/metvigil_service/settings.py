@@ -6,7 +6,16 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, get_type_hints
 
-from pydantic import BaseModel, ByteSize, ConfigDict, Field, ValidationError, create_model, model_validator
+from pydantic import (
+    BaseModel,
+    ByteSize,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    ValidationError,
+    create_model,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from metvigil.monitor.settings import MonitorSettings
@@ -37,6 +46,7 @@ class VariableOptions(BaseModel):
     step: float | None = Field(None, gt=0)
     rests: tuple[float, float] | None = None
     tolerance: float | None = Field(None, ge=0)
+    jumps: tuple[PositiveFloat, PositiveFloat] | None = None
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:

@@ -39,6 +39,7 @@ def check(
     config: Config = None,
 ) -> None:
     """Run the monitor on files, and print each alarm once, in its final state."""
+    from metvigil._compiled import on_first_compile
     from metvigil.formats.export import FlagsCsv
     from metvigil.monitor.replay import Replay
     from metvigil_service.settings import load_settings
@@ -52,6 +53,9 @@ def check(
     settings = load_settings(config, false_alarms_per_year=false_alarms_per_year).monitor()
     record = shared.open_record(files, station, timezone, date_order, column)
     replay = Replay(settings, shared.station_infos(stations))
+    on_first_compile(
+        lambda: shared.note("Compiling the detectors. This happens once, and takes up to a minute.")
+    )
     observations = 0
     with ExitStack() as stack:
         table = FlagsCsv(record.variables)

@@ -22,7 +22,7 @@ from metvigil.monitor.hour.records import (
     STRIKING,
 )
 
-#: Hours for which a signal holds its sensor and keeps its alarm open: of a lasting fault, and of a spike.
+#: Hours for which a signal holds its sensor: that of a lasting fault, and that of a spike.
 QUIET_HOURS, BRIEF_QUIET_HOURS = 24, 12
 RESIGNAL_HOURS = 6
 #: A fault is beyond doubt after this many hours at this share of a limit.
@@ -83,7 +83,7 @@ def judge(sensors: NDArray[Any], index: int, hour: int, mine: Any, finding: Any)
     elif brief < 1 and not (due and hour - sensor.signalled <= BRIEF_QUIET_HOURS and lasting >= BUILDING):
         return False
     hold(sensor, hour, QUIET_HOURS if sensor.alarmed else BRIEF_QUIET_HOURS)
-    sensor.signalled = hour
+    finding.since_signal, sensor.signalled = hour - sensor.signalled, hour
     for chart in range(CHARTS):
         finding.share[chart], finding.statistic[chart] = share[chart], sensor.statistic[chart]
     finding.opens, finding.used = (lasting if sensor.alarmed else brief) >= 1, mine.used

@@ -145,6 +145,7 @@ FINDING = np.dtype(
         ("opens", np.bool_),
         ("lasting", np.bool_),  # not a spike
         ("held_since", np.int64),
+        ("since_signal", np.int64),  # hours since the sensor's last
         ("lag", np.int64),  # the shift in time that fits the neighbours best; often 0
         ("share", np.float32, (CHARTS,)),  # each chart's statistic over its limit
         ("statistic", np.float32, (CHARTS,)),

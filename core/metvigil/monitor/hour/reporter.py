@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from metvigil.monitor.hour import baselines
 from metvigil.monitor.hour.diagnosis import Diagnosis, diagnose
-from metvigil.monitor.hour.judge import BRIEF_QUIET_HOURS, QUIET_HOURS, STRONG_HOURS, STRONG_SHARE
+from metvigil.monitor.hour.judge import QUIET_HOURS, STRONG_HOURS, STRONG_SHARE
 from metvigil.monitor.hour.limits import NAMES
 from metvigil.monitor.hour.records import CLOCK, NPLR, OUTLIER, SPIKE
 from metvigil.monitor.hour.roster import Roster
@@ -19,6 +19,8 @@ from metvigil.monitor.times import HOUR
 REMEASURE_HOURS = 48
 #: An onset is an estimate, so the baselines avoid this many hours before it too.
 MARGIN_HOURS = 12
+#: Spikes this close together are one intermittent fault, whose alarm waits as long for the next.
+RECURRING_HOURS = 72
 
 
 class Fault(NamedTuple):
@@ -76,7 +78,8 @@ class Reporter:
             # Two sensors that disagree cannot say which of them is wrong.
             cause, stations = "unknown", (station, *others)
             message += f" Its only neighbour is {others[0]}, so either may be wrong."
-        quiet = (hour + (QUIET_HOURS if lasting else BRIEF_QUIET_HOURS)) * HOUR - time
+        again = not lasting and finding["opens"] and 2 < finding["since_signal"] <= RECURRING_HOURS
+        quiet = (hour + (RECURRING_HOURS if again else QUIET_HOURS)) * HOUR - time
         return Signal(
             stations,
             name,
