@@ -129,7 +129,7 @@ async def measure(service, floor, days):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=45, help="history of the 1,000 stations")
+    parser.add_argument("--days", type=int, default=30, help="history of the 1,000 stations")
     days = parser.parse_args().days
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
     with (

@@ -3,6 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,7 +72,7 @@ class States:
     def rebaseline(self, transaction: Transaction, station: str, variable: str | None) -> None:
         self.stage.rebaseline(station, variable)
         head = self._snapshot(transaction, station, self.heads[station]._replace(unlearned=0))
-        transaction.add("HSET", self._keys.heads, station, self._advance(transaction, station, head))
+        self._advance(transaction, {station: head})
 
     def write(self, transaction: Transaction, checked: Checked, now: float) -> None:
         """Add checked rows to their stations' readings and journals. The rows are in time order."""
@@ -84,7 +85,7 @@ class States:
         late_rows = (checked.late == batch.present).all(axis=1)
         late_counts = np.bincount(batch.station[late_rows], minlength=len(batch.stations)).tolist()
 
-        versions: list[str | bytes] = []
+        moved = {}
         for index, rows in rows_of.items():
             station, head, late = batch.stations[index], heads[index], late_counts[index]
             members = [part for row in rows for part in (times[row], packed[row])]
@@ -107,8 +108,8 @@ class States:
                 advanced = self._snapshot(transaction, station, advanced)
             else:
                 transaction.add("SETRANGE", self._keys.journal(station), head.length, journal)
-            versions += station, self._advance(transaction, station, advanced)
-        transaction.add_each("HSET", self._keys.heads, versions)
+            moved[station] = advanced
+        self._advance(transaction, moved)
 
     def _enrol(
         self, transaction: Transaction, checked: Checked, indexes: Iterable[int]
@@ -136,11 +137,13 @@ class States:
         self._rewritten.discard(station)
         return head._replace(generation=Head.new().generation, length=0, checksum=0)
 
-    def _advance(self, transaction: Transaction, station: str, head: Head) -> bytes:
-        """Move on to `head`, provided that the store still holds the version that it was made from."""
-        transaction.expect(self._keys.heads, station, self._versions.get(station))
-        self.heads[station], self._versions[station] = head, head.to_bytes()
-        return self._versions[station]
+    def _advance(self, transaction: Transaction, heads: dict[str, Head]) -> None:
+        """Move on to `heads`, provided that the store still holds the versions that they were made from."""
+        transaction.expect_each(self._keys.heads, list(heads), [self._versions.get(s, b"") for s in heads])
+        versions = {station: head.to_bytes() for station, head in heads.items()}
+        transaction.add_each("HSET", self._keys.heads, list(chain.from_iterable(versions.items())))
+        self.heads.update(heads)
+        self._versions.update(versions)
 
     async def _load(self, heads: dict[str, Head]) -> None:
         """Catch up from the end of each journal where that is enough, and from the snapshot elsewhere."""

@@ -11,6 +11,8 @@ from metvigil.monitor.state import UnreadableStateError
 #: Imported history teaches a station from at most this many of its newest observations.
 TRAINING_ROWS = 2000
 
+_PACKER = msgpack.Packer()
+
 
 class Head(NamedTuple):
     """Every commit to a station changes its head, so the packed head serves as the station's version.
@@ -41,7 +43,7 @@ class Head(NamedTuple):
         return self.unlearned >= max(24, self.learned / 2)
 
     def to_bytes(self) -> bytes:
-        packed: bytes = msgpack.packb(self)
+        packed: bytes = _PACKER.pack(self)
         return packed
 
     @classmethod

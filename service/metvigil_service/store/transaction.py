@@ -12,9 +12,12 @@ from metvigil_service.store.errors import ConflictError
 
 _BODY = """
 local expectations, commands = unpack(cmsgpack.unpack(ARGV[1]))
-for _, expected in ipairs(expectations) do
-    if (redis.call('HGET', KEYS[expected[1]], expected[2]) or '') ~= expected[3] then
-        return expected[1]
+for _, expectation in ipairs(expectations) do
+    local key, fields, values = unpack(expectation)
+    for index, value in ipairs(redis.call('HMGET', KEYS[key], unpack(fields))) do
+        if (value or '') ~= values[index] then
+            return key
+        end
     end
 end
 local replies = {}
@@ -54,13 +57,19 @@ class Transaction:
     def __init__(self, redis: Redis, *, even_if_full: bool = False) -> None:
         self._redis = redis
         self._keys: dict[str, int] = {}
-        self._expectations: list[tuple[int, str, bytes]] = []
+        self._expectations: list[tuple[int, list[str], list[bytes]]] = []
         self._commands: list[tuple[Any, ...]] = []
         self._even_if_full = even_if_full
 
     def expect(self, key: str, field: str, value: bytes | None) -> None:
         """Run nothing unless this field of a hash holds `value`, or is absent for None."""
-        self._expectations.append((self._number(key), field, value or b""))
+        self.expect_each(key, [field], [value or b""])
+
+    def expect_each(self, key: str, fields: list[str], values: list[bytes]) -> None:
+        """Expect this of many fields, where an empty value stands for an absent field."""
+        for start in range(0, len(fields), _MOST_ARGUMENTS):
+            part = slice(start, start + _MOST_ARGUMENTS)
+            self._expectations.append((self._number(key), fields[part], values[part]))
 
     def add(self, command: str, key: str, *arguments: Any) -> None:
         self._commands.append((command, self._number(key), *arguments))
