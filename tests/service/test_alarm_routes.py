@@ -25,6 +25,7 @@ def test_alarms_are_listed_newest_first_and_filtered(client):
         return [alarm["stations"][0] for alarm in every_item(client, "/v1/alarms", limit=2, **query)]
 
     assert listed() == listed(cause="sensor") == ["S4", "S3", "S2", "S1", "S0"]
+    assert listed(state="", station="", cause="", cursor="") == listed()
     assert listed(state="open") == ["S4", "S3", "S2", "S0"]
     assert listed(state="closed") == listed(station="S1") == ["S1"]
     assert listed(cause="weather") == listed(station="S1", state="open") == []

@@ -129,6 +129,20 @@ def test_an_instant_sent_in_parts_reads_back_as_one_observation(client):
     assert [list(item["values"].values()) for item in items] == [[0, 0, 0], [1, 1, 1], [2, 2, 2]]
 
 
+def test_a_number_that_follows_a_null_takes_its_place(client, service, network):
+    rows = observations("A", 24 * 20)
+    holed = [reading("A", row["time"], None) if n in (5, 470) else row for n, row in enumerate(rows)]
+    post(client, holed)
+    eventually(lambda: service.redis.zcard(f"metvigil:{{{network}}}:readings:A") <= 15 * 24 + 1)
+    assert counts(post(client, holed)) == (0, len(rows), 0, 0)
+    completed = [reading("A", START + 3600 * hour, 7.5) for hour in (5, 470)]
+    assert counts(post(client, completed)) == (0, 0, 2, 0)
+    assert counts(post(client, completed + holed)) == (0, len(rows) + 2, 0, 0)
+    assert every_item(client, "/v1/stations/A/observations")[-10]["values"] == {"air_temperature": 7.5}
+    post(client, [reading("B", START, None), reading("B", START, 3), reading("B", START, None)])
+    assert every_item(client, "/v1/stations/B/observations")[0]["values"] == {"air_temperature": 3}
+
+
 def test_a_late_reading_is_stored_in_its_place_and_range_checked(client):
     rows = observations("A", 10)
     post(client, rows[:4] + rows[5:])

@@ -91,6 +91,7 @@ def test_observations_come_by_period_in_either_order(client):
     items = every_item(client, "/v1/stations/A/observations", **period)
     assert [item["values"] for item in items] == [row["values"] for row in rows[5:21]]
     assert every_item(client, "/v1/stations/A/observations", order="desc", **period) == items[::-1]
+    assert len(client.get("/v1/stations/A/observations?from=&to=&cursor=").json()["items"]) == 30
 
 
 @pytest.mark.parametrize(
@@ -125,6 +126,11 @@ def test_observations_are_exported_as_csv_with_their_flags(client):
     table = list(csv.DictReader(io.StringIO(response.text)))
     assert [row["time"] for row in table] == [iso(START + 60 * minute) for minute in range(2500)]
     assert (table[0]["air_temperature"], table[0]["air_temperature_flag"]) == ("469", "4")
+
+
+def test_probes_answer_get_and_head(client):
+    answers = [client.request(method, path) for path in ("/healthz", "/readyz") for method in ("GET", "HEAD")]
+    assert [answer.status_code for answer in answers] == [200] * 4
 
 
 def test_a_new_stations_charts_say_why_they_are_not_evaluated(client):

@@ -12,7 +12,15 @@ from starlette.types import Receive, Scope, Send
 from metvigil.monitor.signals import Cause
 from metvigil_service import metrics
 from metvigil_service.api import schemas
-from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, json_response, not_found, page
+from metvigil_service.api.context import (
+    Blank,
+    CurrentNetwork,
+    CurrentService,
+    Limit,
+    json_response,
+    not_found,
+    page,
+)
 from metvigil_service.api.problems import Problem
 from metvigil_service.service import Service
 from metvigil_service.store.alarms import Event, place_of
@@ -21,7 +29,7 @@ from metvigil_service.tasks import race
 
 router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
 
-_EVENT_ID = r"^[0-9]{1,18}(-[0-9]{1,18})?$"
+_EVENT_ID = r"^([0-9]{1,18}(-[0-9]{1,18})?)?$"
 
 After = Annotated[
     str | None,
@@ -32,11 +40,11 @@ After = Annotated[
 @router.get("", response_model=schemas.Page[schemas.Alarm])
 async def list_alarms(
     network: CurrentNetwork,
-    state: Literal["open", "closed"] | None = None,
-    station: str | None = None,
-    cause: Cause | None = None,
+    state: Annotated[Literal["open", "closed"] | None, Blank] = None,
+    station: Annotated[str | None, Blank] = None,
+    cause: Annotated[Cause | None, Blank] = None,
     limit: Limit = 1000,
-    cursor: Annotated[str | None, Query(pattern=r"^[0-9]{14}-[0-9a-f]+$")] = None,
+    cursor: Annotated[str | None, Query(pattern=r"^([0-9]{14}-[0-9a-f]+)?$")] = None,
 ) -> Response:
     """Alarms, the most recently opened first."""
     alarms = await network.alarms.search(limit + 1, cursor, state, station, cause)
@@ -81,7 +89,7 @@ async def stream_alarms(
 
     The WebSocket `/v1/alarms/ws` sends the same events.
     """
-    if last_event_id and not re.fullmatch(_EVENT_ID, last_event_id):
+    if not re.fullmatch(_EVENT_ID, last_event_id):
         raise Problem(422, "Last-Event-ID must be the id of an event.")
     return EventStream(service, network, last_event_id or after or await network.alarms.last_event_id())
 

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 import orjson
 from fastapi import Depends, Path, Query, Request, Response
+from pydantic import BeforeValidator
 from starlette.requests import HTTPConnection
 
 from metvigil.formats.observations import check_station
@@ -23,6 +24,8 @@ from metvigil_service.store.store import Network
 _NETWORK_NAME = re.compile(NETWORK_NAME)
 
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items to return.")]
+#: For a parameter that counts as absent when it is empty, as a form sends it.
+Blank = BeforeValidator(lambda text: text or None)
 
 
 def service_of(connection: HTTPConnection) -> Service:
@@ -95,7 +98,7 @@ def page_of(items: Sequence[dict[str, Any]], order: str, limit: int, cursor: str
 
 def parse_time(name: str, text: str | None, default: float) -> float:
     """A query's time, in ISO 8601 with an offset or in epoch seconds."""
-    if text is None:
+    if not text:
         return default
     if re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", text):
         return float(text)

@@ -8,12 +8,14 @@ from metvigil_service.api.context import CurrentNetwork, CurrentService, json_re
 router = APIRouter(tags=["service"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def liveness() -> dict[str, str]:
     """The process answers."""
     return {"status": "ok"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def readiness(service: CurrentService) -> dict[str, str]:
     """Observations can be taken: the store answers and has room."""

@@ -25,6 +25,7 @@ from metvigil_service.store.store import Network
 router = APIRouter(prefix="/v1/stations", tags=["stations"])
 
 
+@router.get("/", include_in_schema=False)
 @router.get("", response_model=schemas.Page[schemas.Station])
 async def list_stations(
     network: CurrentNetwork, limit: Limit = 1000, cursor: Annotated[str | None, Query()] = None

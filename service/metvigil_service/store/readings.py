@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 #: For each variable, rows of (first, last) time between which its expired readings came without a gap.
 Spans = dict[str, NDArray[np.float64]]
 
+#: Ends the name under which a variable's nulls have spans of their own. No variable's name holds it.
+NULLS = "\n"
+
 _GAP = 90 * MINUTE
 _MOST_SPANS = 64
 _MOST_EXPIRED_AT_ONCE = 20_000
@@ -114,9 +117,11 @@ class Readings:
                 return
             batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch
             spans = _unpack_spans(stored)
-            for column in np.flatnonzero(batch.present.any(axis=0)).tolist():
-                name = batch.variables[column]
-                spans[name] = _widen(spans.get(name, np.empty((0, 2))), batch.time[batch.present[:, column]])
+            for name, given, values in zip(batch.variables, batch.present.T, batch.values.T, strict=True):
+                missing = np.isnan(values)
+                for label, rows in ((name, given & ~missing), (name + NULLS, given & missing)):
+                    if rows.any():
+                        spans[label] = _widen(spans.get(label, np.empty((0, 2))), batch.time[rows])
             writing = store.transaction(even_if_full=True)
             writing.add("HSET", self._keys.spans, station, pack(None, spans))
             writing.add("ZREMRANGEBYSCORE", key, float(batch.time[0]), float(batch.time[-1]))

@@ -75,7 +75,9 @@ def merge_instants(rows: Rows) -> Rows:
     """Make one row of a station's rows that share a time, as when its readings came separately."""
     batch = rows.batch
     times, place = np.unique(batch.time, return_inverse=True)
-    row, column = np.nonzero(batch.present)
+    # A number that came after a null takes its place.
+    numbers = batch.present & ~np.isnan(batch.values)
+    row, column = np.concatenate([np.argwhere(batch.present & ~numbers), np.argwhere(numbers)]).T
     shape = len(times), len(batch.variables)
     values, expected = np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
     flags = np.zeros(shape, np.uint8)
