@@ -21,7 +21,7 @@ from metvigil_service.service import Service
 from metvigil_service.settings import Settings
 from metvigil_service.store.store import Store, open_store
 from metvigil_service.tasks import in_background, keep_running, race, stop_signals
-from metvigil_service.worker.child import supervise
+from metvigil_service.worker.child import WorkerChild
 
 _DRAIN_SECONDS = 10
 
@@ -54,12 +54,10 @@ async def running(settings: Settings) -> AsyncIterator[Server]:
         store = await stack.enter_async_context(open_store(settings, exclusive=True))
         service = Service(store, stop)
         log.info("Loading the detectors, which a first start has to compile")
-        worker_started = asyncio.Event()
-        if settings.worker:
-            await stack.enter_async_context(in_background(supervise(store, worker_started)))
+        worker = await stack.enter_async_context(WorkerChild(store)) if settings.worker else None
         await asyncio.to_thread(compile_kernels)
-        if settings.worker:
-            await race(worker_started.wait(), stop.wait())
+        if worker:
+            await race(worker.started(), stop.wait())
         await stack.enter_async_context(in_background(keep_running("listening", partial(_listen, store))))
         await _prepare_gate(service.gate)
         await stack.enter_async_context(in_background(keep_running("access", service.gate.keep_fresh)))

@@ -39,15 +39,21 @@ async def keep_running(name: str, loop: Callable[[], Awaitable[None]]) -> None:
         except Exception:
             metrics.TASK_FAILURES.labels(name).inc()
             log.exception("A task failed and starts again", extra={"task": name})
-            await asyncio.sleep(4)
+            await asyncio.sleep(1)
         await asyncio.sleep(1)
 
 
 async def cancel(*tasks: asyncio.Task[Any]) -> None:
-    """Cancel tasks and wait until they have ended."""
+    """Cancel tasks and wait until they have ended, even if the caller is cancelled meanwhile."""
+    interruption = None
     # Again and again, since the Redis client can swallow a cancellation that meets one of its timeouts.
     while running := [task for task in tasks if task.cancel()]:
-        await asyncio.wait(running, timeout=0.2)
+        try:
+            await asyncio.wait(running, timeout=0.2)
+        except asyncio.CancelledError as error:
+            interruption = error
+    if interruption:
+        raise interruption
 
 
 @asynccontextmanager

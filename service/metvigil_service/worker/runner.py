@@ -33,10 +33,10 @@ async def work_until_stopped(settings: Settings, name: str | None = None) -> Non
     with stop_signals() as stop:
         async with open_store(settings) as store:
             log.info("The worker is ready")
-            await race(stop.wait(), work(store, name or secrets.token_hex(8)))
+            await _work(store, name or secrets.token_hex(8), stop)
 
 
-async def work(store: Store, name: str) -> None:
+async def _work(store: Store, name: str, stop: asyncio.Event) -> None:
     running: dict[str, asyncio.Task[None]] = {}
 
     async def share() -> None:
@@ -49,7 +49,7 @@ async def work(store: Store, name: str) -> None:
             await asyncio.sleep(_SHARING_SECONDS)
 
     try:
-        await keep_running("sharing", share)
+        await race(stop.wait(), keep_running("sharing", share))
     finally:
         await cancel(*running.values())
         with suppress(*UNAVAILABLE):
