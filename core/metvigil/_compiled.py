@@ -22,7 +22,7 @@ def on_first_compile(notify: Callable[[], None]) -> None:
     """Call `notify` once, if a kernel has to be compiled rather than loaded from disk."""
     pending = [notify]
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class Listener(event.Listener):
         def on_start(self, _: object) -> None:
             while pending:
                 pending.pop()()
@@ -30,4 +30,4 @@ def on_first_compile(notify: Callable[[], None]) -> None:
         def on_end(self, _: object) -> None:
             pass
 
-    event.register("numba:compile", Listener())
+    event.register("numba:compile", Listener())  # type: ignore[no-untyped-call]

@@ -75,7 +75,7 @@ def test_the_order_of_columns_changes_nothing(troubled, whole):
 def test_detectors_can_be_switched_off(troubled):
     stage = DayStage(MonitorSettings(disabled_detectors=frozenset(DETECTORS)))
     assert stage.update(troubled) == []
-    assert {view.reason for view in stage.charts("A")} == {"It is switched off."}
+    assert {view.reason for view in stage.charts("A")} == {"not evaluated: it is switched off"}
 
 
 def test_every_chart_shows_its_course_and_limit(whole):

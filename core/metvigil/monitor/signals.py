@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 Cause = Literal["sensor", "weather", "link", "unknown"]
 Severity = Literal["info", "warning", "critical"]
+Stage = Literal["reading", "hour", "day"]
 
 
 class Evidence(NamedTuple):
@@ -56,7 +57,7 @@ class ChartView:
 
     #: The detector's name, as in an alarm's evidence.
     chart: str
-    stage: Literal["reading", "hour", "day"]
+    stage: Stage
     #: None for a chart of the whole station.
     variable: str | None
     #: None while the chart is evaluated; otherwise a sentence that says why not.
@@ -70,3 +71,9 @@ class ChartView:
     signals_when: Literal["above", "below"] = "above"
     #: (time, statistic), oldest first.
     recent: list[tuple[float, float]] = field(default_factory=list)
+
+
+def not_evaluated(
+    chart: str, stage: Stage, variable: str | None, why: str, ready_in: float | None = None
+) -> ChartView:
+    return ChartView(chart, stage, variable, f"not evaluated: {why}", ready_in)

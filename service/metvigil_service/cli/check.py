@@ -53,9 +53,7 @@ def check(
     settings = load_settings(config, false_alarms_per_year=false_alarms_per_year).monitor()
     record = shared.open_record(files, station, timezone, date_order, column)
     replay = Replay(settings, shared.station_infos(stations))
-    on_first_compile(
-        lambda: shared.note("Compiling the detectors. This happens once, and takes up to a minute.")
-    )
+    on_first_compile(lambda: shared.note("Compiling the detectors. This happens once, in about a minute."))
     observations = 0
     with ExitStack() as stack:
         table = FlagsCsv(record.variables)

@@ -21,7 +21,12 @@ export const CAUSES = {
   weather: { label: "Weather", tone: "weather", meaning: "the sensors are fine" },
 };
 
-const DETECTORS = { jr: "Outliers (J^R)", ewma_nplr: "Errors (EWMA-NPLR)", bard: "Region (BARD)" };
+const DETECTORS = {
+  jr: "Outliers (J^R)",
+  ewma_nplr: "Errors (EWMA-NPLR)",
+  bard: "Sudden weather (BARD)",
+  bard_level: "Lasting weather (BARD)",
+};
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const label = (name) => capital(name.replaceAll("_", " "));

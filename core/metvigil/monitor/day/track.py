@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from metvigil.monitor.signals import ChartView
+from metvigil.monitor.signals import ChartView, not_evaluated
 from metvigil.monitor.times import DAY
 
 _POINTS = 30
@@ -47,4 +47,6 @@ def view(
 
 def learning(chart: str, variable: str | None, days: int) -> ChartView:
     """Show a chart that needs so many more whole days."""
-    return ChartView(chart, "day", variable, "It is learning what a usual day is.", max(1, int(days)) * DAY)
+    return not_evaluated(
+        chart, "day", variable, "it is learning what a usual day is", max(1, int(days)) * DAY
+    )

@@ -23,7 +23,7 @@ from metvigil.monitor.hour.records import (
     SHOWN,
     SPIKE,
 )
-from metvigil.monitor.signals import ChartView
+from metvigil.monitor.signals import ChartView, not_evaluated
 from metvigil.monitor.times import DAY, HOUR
 from metvigil.monitor.traits import nature_code, unscale
 from metvigil.monitor.variables import Nature, Variable
@@ -67,10 +67,12 @@ def views_of(sensor: Any, variable: Variable, day: int, peers: int) -> Iterator[
         ]
         limit, statistic = float(sensor["limit"][chart]), float(sensor["statistic"][chart])
         if (reason and (chart != NOISE or sensor["model"]["count"])) or not recent:
-            waiting = reason or "not evaluated: it starts with the next hours"
-            yield ChartView(NAMES[chart], "hour", variable.name, waiting, ready_in if reason else 2 * HOUR)
+            waiting = reason or "it starts with the next hours"
+            yield not_evaluated(
+                NAMES[chart], "hour", variable.name, waiting, ready_in if reason else 2 * HOUR
+            )
         elif math.isinf(limit):
-            yield ChartView(NAMES[chart], "hour", variable.name, "not evaluated: it is switched off")
+            yield not_evaluated(NAMES[chart], "hour", variable.name, "it is switched off")
         else:
             statistic = recent[-1][1] if math.isnan(statistic) else statistic
             yield ChartView(
@@ -81,14 +83,14 @@ def views_of(sensor: Any, variable: Variable, day: int, peers: int) -> Iterator[
 def _why_not(sensor: Any, peers: int) -> tuple[str | None, float | None]:
     if not peers:
         return (
-            "not evaluated: no other station measures this, and a sensor's own past cannot show an offset",
+            "no other station measures this, and a sensor's own past cannot show an offset",
             None,
         )
     if not sensor["model"]["hours"]:
         missing = max(LEAST_HOURS - int(np.count_nonzero(~np.isnan(sensor["values"]))), 0)
-        return "not evaluated: it is learning how its neighbours read", float(missing * HOUR + DAY)
+        return "it is learning how its neighbours read", float(missing * HOUR + DAY)
     if not sensor["model"]["count"]:
-        return "not evaluated: no other station's readings follow this one's closely enough", None
+        return "no other station's readings follow this one's closely enough", None
     if NEVER < sensor["compared"] < sensor["hour"] - 24:
-        return "not evaluated: it and its neighbours have had no sound readings together for a day", None
+        return "it and its neighbours have had no sound readings together for a day", None
     return None, None

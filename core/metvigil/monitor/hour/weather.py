@@ -12,7 +12,7 @@ from metvigil.monitor import calibration
 from metvigil.monitor.hour.records import EXPLAINED, STRIKING, UNSETTLED
 from metvigil.monitor.hour.regions import Regions, Segment
 from metvigil.monitor.phrases import listing
-from metvigil.monitor.signals import ChartView, Evidence, Signal
+from metvigil.monitor.signals import ChartView, Evidence, Signal, not_evaluated
 from metvigil.monitor.times import HOUR, spoken
 
 QUIET_HOURS = 12
@@ -154,8 +154,8 @@ class Weather:
         region = self.regions.of.get(station, -1)
         for place, watch in enumerate(WATCHES):
             if region < 0 or f"{place}.{variable}" not in self.regions.all[region].filters:
-                reason = "not evaluated: shared weather shows only where two stations have learned their own"
-                yield ChartView(watch.name, "hour", variable, reason)
+                reason = "shared weather shows only where two stations have learned their own"
+                yield not_evaluated(watch.name, "hour", variable, reason)
             else:
                 peak, limit = self._peaks.get((region, place, variable), 0.0), self._limits[place]
                 yield ChartView(

@@ -15,7 +15,7 @@ from metvigil.monitor.reading.records import (
     RECENT,
     SPIKE,
 )
-from metvigil.monitor.signals import ChartView, Evidence, Signal
+from metvigil.monitor.signals import ChartView, Evidence, Signal, not_evaluated
 from metvigil.monitor.times import DAY, HOUR, spoken
 from metvigil.monitor.variables import Nature, Variable
 from metvigil.stats._jr_kernel import MIN_WINDOW
@@ -70,13 +70,13 @@ def views_of(sensor: Any, variable: Variable) -> Iterator[ChartView]:
                 chart, "reading", variable.name, statistic=recent[-1][1], limit=limit, recent=recent
             )
         needed = max(needed, 1)
-        reason = f"not evaluated: it needs {needed} more {'wet ' * is_amount}reading{'s' * (needed > 1)}"
-        return ChartView(chart, "reading", variable.name, reason, None if is_amount else needed * cadence)
+        reason = f"it needs {needed} more {'wet ' * is_amount}reading{'s' * (needed > 1)}"
+        return not_evaluated(chart, "reading", variable.name, reason, None if is_amount else needed * cadence)
 
     yield view("jr", "sigmas", 3.0, MIN_WINDOW + 1 - int(sensor["jr"]["count"]))
     if is_amount:
-        reason = "not evaluated: amounts are mostly zero, so they have no forecast errors to chart"
-        yield ChartView("ewma_nplr", "reading", variable.name, reason)
+        reason = "amounts are mostly zero, so they have no forecast errors to chart"
+        yield not_evaluated("ewma_nplr", "reading", variable.name, reason)
     else:
         seen = int(sensor["nplr"]["reference_count"] + sensor["nplr"]["window_count"])
         yield view(
@@ -91,4 +91,4 @@ def views_of(sensor: Any, variable: Variable) -> Iterator[ChartView]:
         reason = (
             "a dry spell is no fault" if is_amount else "the value has not yet moved enough to judge a pause"
         )
-        yield ChartView("stuck", "reading", variable.name, f"not evaluated: {reason}")
+        yield not_evaluated("stuck", "reading", variable.name, reason)
