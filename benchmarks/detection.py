@@ -31,7 +31,7 @@ from metvigil.monitor.warmup import compile_kernels
 ROOT = Path(__file__).resolve().parents[1]
 NETWORKS = {"ireland_2017": "Ireland", "inmet_rio_grande_do_sul": "Rio Grande do Sul"}
 SEEDS = (1, 2, 3)
-BUDGETS = (0.25, 0.5, 1, 2, 8)
+BUDGETS = {"inmet_rio_grande_do_sul": (1, 0.5, 2), "ireland_2017": (1, 0.5, 2, 8)}
 SWITCHED_OFF = {
     "stuck": {"stuck"},
     "jr": {"jr"},
@@ -63,7 +63,8 @@ def alarms(record, stations, settings):
     values = record.iloc[:, 2:].to_numpy(float)
     batch = Batch(list(names), list(record.columns[2:]), station, times, values, np.ones(values.shape, bool))
     replay = Replay(settings, stations)
-    replay.feed(batch)
+    for first in range(0, len(batch), 25_000):
+        replay.feed(batch.take(slice(first, first + 25_000)))
     return [alarm.public() for alarm in replay.finish()]
 
 
@@ -98,6 +99,7 @@ def plot(results):
     figure = Figure((9, 3.8), dpi=100, layout="constrained")
     for axes, (network, title) in zip(figure.subplots(1, 2, sharey=True), NETWORKS.items(), strict=True):
         ours = [result for result in results if result["network"] == network and not result["off"]]
+        ours.sort(key=lambda result: result["budget"])
         for name, points in {"metvigil": ours, **peers[network]}.items():
             rates, caught = ([p[key] for p in points] for key in ("alarms_per_sensor_year", "caught"))
             axes.plot(rates, caught, "o-", label=name, linewidth=2.5 if points is ours else 1.2, markersize=4)
@@ -113,8 +115,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("shared", type=Path)
     shared = parser.parse_args().shared
-    jobs = [(network, budget, "") for network in NETWORKS for budget in BUDGETS]
-    jobs += [("ireland_2017", 1, off) for off in SWITCHED_OFF] + [("inmet_rio_grande_do_sul", 1, "day stage")]
+    jobs = [(network, budget, "") for network, budgets in BUDGETS.items() for budget in budgets]
+    jobs += [("ireland_2017", 1, off) for off in SWITCHED_OFF]
     compile_kernels()
     with ProcessPoolExecutor(2) as pool:
         results = list(pool.map(partial(measure, shared), jobs))

@@ -177,3 +177,17 @@ def test_a_large_network_finds_its_neighbours_with_or_without_coordinates(placed
 def test_healthy_stations_keep_within_the_budget_at_any_cadence(stations, cadence, days):
     network = Network((TEMPERATURE, HUMIDITY, PRESSURE, WIND), stations, days, cadence)
     assert len(headlines(network.alarms())) <= np.ceil(4 * stations * days / 365)
+
+
+def test_stations_that_share_only_a_daily_cycle_are_neighbours_too():
+    network = Network(days=53)
+    cycle = 10 + 5 * np.sin(2 * np.pi * network.times / DAY)
+    network.series[TEMPERATURE] = cycle[:, None] + network.rng.normal(0, 0.3, (len(cycle), 6))
+    offset(network, network.series[TEMPERATURE][:, 2], network.during(ONSET))
+    assert headlines(network.alarms()) == [("S2", TEMPERATURE, "sensor", "offset")]
+
+
+def test_a_step_in_a_pair_is_an_offset_at_the_station_that_stepped():
+    network = Network(stations=2, days=56)
+    network.series[TEMPERATURE][network.during(ONSET), 1] += 5
+    assert headlines(network.added_alarms()) == [("S1", TEMPERATURE, "sensor", "offset")]

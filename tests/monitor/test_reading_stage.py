@@ -210,3 +210,18 @@ def test_retraining_on_history_equals_having_seen_it():
     newcomer.update(batch.take(slice(-3, None)))
     newcomer.retrain("S0", batch)
     assert newcomer.charts("S0") == whole.charts("S0")
+
+
+def test_records_from_before_1970_are_checked_like_any_other():
+    network = lone(TEMPERATURE)
+    modern = check(network.batch()).flags
+    network.times -= 21_000 * DAY
+    np.testing.assert_array_equal(check(network.batch()).flags, modern)
+
+
+@pytest.mark.parametrize(
+    "setting", [{"false_alarms_per_year": 0}, {"disabled_detectors": frozenset({"jrr"})}]
+)
+def test_a_wrong_setting_is_named(setting):
+    with pytest.raises(ValueError, match=next(iter(setting))):
+        MonitorSettings(**setting)

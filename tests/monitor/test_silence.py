@@ -83,3 +83,23 @@ def test_a_station_that_sleeps_every_night_stops_alarming():
     network = Network(days=30)
     network.sent[network.times % DAY < 8 * HOUR, 1] = False
     assert [alarm.kind for alarm in network.alarms(after=10) if alarm.cause == "link"] == []
+
+
+def test_an_outage_ends_when_the_stations_that_stayed_away_are_removed():
+    live = Live()
+    live.run(10, "ABCDEFGHIJ")
+    live.run(10, "GHIJ")
+    live.run(2, "DEFGHIJ")
+    for station in "ABC":
+        live.network.forget(station)
+    live.run(1, "DEFGHIJ")
+    assert live.events == [("alarm.opened", "ABCDEF"), ("alarm.closed", "ABCDEF")]
+
+
+def test_two_quick_posts_promise_nothing_and_a_new_variable_hides_nothing():
+    live = Live()
+    live.run(5, "A")
+    live.send(Batch.of([Observation("A", live.now + 1, {"x": 1, "new": 1})]))
+    live.send(Batch.of(Observation("B", live.now + gap, {"x": 1}) for gap in (0, 0.02)))
+    live.run(10)
+    assert live.events == [("alarm.opened", "A")]

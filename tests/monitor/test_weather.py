@@ -52,3 +52,9 @@ def test_a_front_over_several_regions_is_still_one_alarm():
     network = Network(stations=80, days=41)
     network.series[TEMPERATURE][network.during(40)] -= 9
     assert shared_by(network.alarms(after=40)) == [set(network.names)]
+
+
+def test_a_front_over_a_large_network_that_has_no_neighbours_yet_is_one_alarm():
+    network = Network(stations=40, days=5)
+    network.series[TEMPERATURE][network.during(4.5)] -= 10
+    assert shared_by(network.alarms(after=4.5)) == [set(network.names)]

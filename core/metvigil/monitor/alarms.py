@@ -218,7 +218,7 @@ class AlarmBook:
             if _leads(signal, alarm):
                 joined = replace(
                     joined,
-                    stations=signal.stations,
+                    stations=signal.stations if signal.cause == joined.cause else alarm.stations,
                     variable=signal.variable,
                     kind=signal.kind,
                     message=signal.message,
@@ -252,7 +252,7 @@ class AlarmBook:
 def _leads(signal: Signal, alarm: Alarm) -> bool:
     """Whether a signal describes the incident at least as well as its alarm does."""
     if signal.cause != alarm.cause:
-        return signal.cause == "sensor"
+        return signal.cause == "sensor" or alarm.kind == "spike" != signal.kind
     if signal.kind == alarm.kind:  # a later bout does not reword the first
         return bool(signal.incident) or signal.onset <= alarm.opened_at
     if {signal.kind, alarm.kind} == {"erratic", "noise"} and alarm.cause == "unknown":

@@ -59,7 +59,7 @@ class NetworkStage:
         self._roster = Roster(settings)
         self._open = OpenHours()
         self._hour = HourStage(settings, self._roster, self._infos)
-        self._silence = Silence()
+        self._silence = Silence(settings)
         self._day = DayStage(settings)
         self._closed = NEVER
         #: The time of the latest batch's last observation, and when that batch arrived.

@@ -1,11 +1,19 @@
 """The settings of the three stages."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from metvigil.monitor.variables import VARIABLES, Variable
+
+#: The detectors that can be switched off.
+DETECTORS = (
+    *("range", "stuck", "jr", "ewma_nplr"),
+    *("neighbour_spike", "neighbour_offset", "neighbour_drift", "daily_cycle", "daytime_bias", "clock"),
+    *("noise", "dry_gauge", "bard", "silence"),
+    *("modal_depth", "hybrid", "network_depth", "erratic", "gaps"),
+)
+_RANGES = {"false_alarms_per_year": (0.001, 1000), "grace_minutes": (0, 1e5), "adopt_after_days": (1, 1e5)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,8 +42,11 @@ class MonitorSettings:
     variables: Mapping[str, Variable] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not (math.isfinite(self.false_alarms_per_year) and self.false_alarms_per_year > 0):
-            raise ValueError(f"false_alarms_per_year must be above 0, not {self.false_alarms_per_year}")
+        for name, (least, most) in _RANGES.items():
+            if not least <= getattr(self, name) <= most:
+                raise ValueError(f"{name} must be from {least:g} to {most:g}, not {getattr(self, name)}")
+        if unknown := sorted(self.disabled_detectors - set(DETECTORS)):
+            raise ValueError(f"disabled_detectors has {unknown[0]!r}; the names are {', '.join(DETECTORS)}")
 
     def variable(self, name: str) -> Variable:
         """Describe a variable; one that no table names is plain and continuous."""

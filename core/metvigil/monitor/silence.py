@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from metvigil.monitor.phrases import duration, listing
 from metvigil.monitor.reading.checked import Checked
+from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.signals import Evidence, Signal
 from metvigil.monitor.times import DAY, HOUR, MINUTE, spoken
 
@@ -17,6 +18,8 @@ from metvigil.monitor.times import DAY, HOUR, MINUTE, spoken
 LIVE_AGE = HOUR
 #: At least this many stations, and most of the network, must go quiet together to be one outage.
 OUTAGE_STATIONS = 5
+#: Readings closer than this, in seconds, are a burst or a trial, and promise no more.
+LEAST_CADENCE = 1.0
 GAP_MEMORY = 30 * DAY
 _FOR_EVER = float("inf")
 
@@ -39,7 +42,11 @@ class Link:
 
     @property
     def grace(self) -> float:
-        return max(3 * self.cadence + MINUTE, 1.5 * self.usual_gap) if self.cadence else _FOR_EVER
+        return (
+            max(3 * self.cadence + MINUTE, 1.5 * self.usual_gap)
+            if self.cadence >= LEAST_CADENCE
+            else _FOR_EVER
+        )
 
     def note_gap(self, gap: float) -> None:
         """A long outage was a fault, and stretches the grace only a little."""
@@ -48,14 +55,14 @@ class Link:
 
 
 class Silence:
-    def __init__(self) -> None:
+    def __init__(self, settings: MonitorSettings) -> None:
+        self._off = "silence" in settings.disabled_detectors
         self._links: dict[str, Link] = {}
         self._outage: list[str] = []
         self._last_heard: float | None = None
 
     def forget(self, station: str) -> None:
         self._links.pop(station, None)
-        self._outage = [name for name in self._outage if name != station]
 
     def arrived(self, station: str, newest: float, cadence: float, received: float) -> list[Signal]:
         """Observations of a station reached the service, with `newest` the time of the last."""
@@ -98,7 +105,7 @@ class Silence:
             for name, link in self._links.items()
             if link.received is not None
         }
-        return self._overdue(live, now)
+        return self._end_outage(now, now) + self._overdue(live, now)
 
     def is_live(self, now: float) -> bool:
         return any(link.received is not None and now - link.received < DAY for link in self._links.values())
@@ -116,7 +123,7 @@ class Silence:
         overdue = [
             s for s, wait in waits.items() if wait > 3 * links[s].cadence and _is_overdue(links[s], wait)
         ]
-        if not overdue:
+        if self._off or not overdue:
             return []
         expected = [station for station in waits if links[station].state == "reporting"]
         missing = [s for s in expected if links[s].cadence and waits[s] > 1.5 * links[s].cadence]
@@ -164,14 +171,17 @@ class Silence:
         state, link.state = link.state, "reporting"
         if state == "silent":
             return [Signal((station,), None, "link", "silent", time, time, 0.0, "", clears=True)]
-        if state != "outage":
-            return []
-        away = [self._links[name] for name in self._outage if self._links[name].state == "outage"]
+        return self._end_outage(time, link.received) if state == "outage" else []
+
+    def _end_outage(self, time: float, received: float | None) -> list[Signal]:
+        """Clear the outage once most of its stations are back or removed."""
+        links = (self._links.get(name) for name in self._outage)
+        away = [link for link in links if link and link.state == "outage"]
         if 2 * len(away) >= len(self._outage):
             return []
         for other in away:  # these get a fresh grace, and then alarms of their own
             other.state = "reporting"
-            other.received = None if other.received is None else link.received
+            other.received = None if other.received is None else received
         stations, self._outage = tuple(self._outage), []
         return [Signal(stations, None, "link", "silent", time, time, 0.0, "", clears=True, incident="outage")]
 
@@ -185,7 +195,9 @@ def heard_in_batch(checked: Checked, received: float) -> Iterator[tuple[str, flo
     batch = checked.batch
     counts = ~np.isnan(batch.values) & batch.present & ~checked.late
     rows = np.flatnonzero(counts.any(axis=1) & (received - batch.time < 3 * DAY))
-    cadences = np.where(counts[rows], checked.verdicts["cadence"][rows], np.inf).min(axis=1, initial=np.inf)
+    cadences = checked.verdicts["cadence"][rows]
+    cadences = np.where(counts[rows] & (cadences > 0), cadences, np.inf).min(axis=1, initial=np.inf)
+    cadences = np.nan_to_num(cadences, posinf=0.0)
     heard = dict(
         zip(
             batch.station[rows].tolist(),
@@ -206,7 +218,9 @@ def heard_by_hour(
     starts = np.flatnonzero(np.append(True, (np.diff(hour) != 0) | (np.diff(station) != 0)))
     first = np.minimum.reduceat(np.where(counts, cells["first"][order], np.inf), starts)
     last = np.maximum.reduceat(np.where(counts, cells["last"][order], -np.inf), starts)
-    cadence = np.minimum.reduceat(np.where(counts, cells["cadence"][order], np.inf), starts)
+    cadence = cells["cadence"][order]
+    cadence = np.minimum.reduceat(np.where(counts & (cadence > 0), cadence, np.inf), starts)
+    cadence = np.nan_to_num(cadence, posinf=0.0)
     newest = np.maximum.reduceat(cells["newest"][order], starts)
     columns = (
         [names[place] for place in station[starts].tolist()],

@@ -53,7 +53,7 @@ _COSINES, _SINES = np.cos(_SLOTS), np.sin(_SLOTS)
 @compiled
 def chart_own(sensor: Any, traits: Any, mine: Any, cell: Any) -> None:
     """Step the charts that the reading stage feeds."""
-    if sensor.forecast.count < LEAST_OWN_HOURS or traits.nature not in (CONTINUOUS, SPEED):
+    if not sensor.knows_itself or traits.nature not in (CONTINUOUS, SPEED):
         return
     # A spike comes straight back. Weather seldom does, so a jump alone counts for less.
     own = max(abs(cell.rebound), 0.6 * abs(cell.peak))

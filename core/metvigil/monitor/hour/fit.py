@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
 from metvigil.monitor.hour.records import HISTORY, NEIGHBOURS
-from metvigil.monitor.traits import DIRECTION, SPEED
+from metvigil.monitor.traits import CONTINUOUS, DIRECTION, SPEED
 
 LEAST_HOURS = 5 * 24
 #: The newest hours are left out, so that a drift is seen before it is learned.
@@ -20,6 +20,10 @@ WIND_ALLOWANCE = 0.2
 #: Two sensors that agree to the digit this often are one instrument reported twice.
 COPY_SHARE = 0.95
 RIDGE = 0.015
+#: The share of its whole variance that a plain difference must explain.
+ALIKE = 0.7
+#: A line is an intercept for each of the 24 hours, then these.
+SLOPE, QUALITY = 24, 25
 #: The standard deviation of directions that have nothing to do with each other, clipped as below.
 _UNRELATED_DEGREES, _CLIP_DEGREES = 53.0, 60.0
 WARMEST_AFTER_NOON = 2.0
@@ -56,7 +60,7 @@ def fit_models(
     """
     own = np.empty(HISTORY)
     errors = np.empty((NEIGHBOURS, HISTORY))
-    lines = np.empty((candidates.shape[1], 26))  # 24 intercepts, the slope, and the quality of the fit
+    lines = np.empty((candidates.shape[1], QUALITY + 1))
     for row in range(len(members)):
         sensor = sensors[members[row]]
         if sensor.alarmed or not wanted[row]:
@@ -64,29 +68,54 @@ def fit_models(
         hours = _training_values(history[row], own)
         if hours < LEAST_HOURS or (hours < 2 * LEAST_HOURS and sensor.model.hours > 2 * hours):
             continue
-        for place in range(candidates.shape[1]):
-            lines[place, 25] = 0.0
-            if candidates[row, place] >= 0 and candidates[row, place] != row:
-                _fit_line(own, history[candidates[row, place]], nature, hours, lines[place])
+        # Where the weather hardly leaves its daily cycle, there are no departures to correlate. Sensors
+        # that read alike are then compared by their plain difference.
+        plain = _fit_lines(own, history, candidates[row], row, nature, hours, False, lines) < BEST_FIT
+        plain = plain and nature == CONTINUOUS
+        if plain:
+            _fit_lines(own, history, candidates[row], row, nature, hours, True, lines)
         model = sensor.model
         model.fitted, model.hours, model.count = hour + 1, hours, 0
         while model.count < NEIGHBOURS:
             best = 0
             for place in range(len(lines)):
-                best = place if lines[place, 25] > lines[best, 25] else best
-            if lines[best, 25] < (LEAST_FIT if model.count else BEST_FIT) * (
+                best = place if lines[place, QUALITY] > lines[best, QUALITY] else best
+            if lines[best, QUALITY] < (LEAST_FIT if model.count else BEST_FIT) * (
                 WIND_ALLOWANCE if nature == SPEED else 1.0
             ):
                 break
             other = candidates[row, best]
-            model.neighbours[model.count], model.slope[model.count] = members[other], lines[best, 24]
+            model.neighbours[model.count], model.slope[model.count] = members[other], lines[best, SLOPE]
             for slot in range(24):
                 model.intercept[model.count, slot] = lines[best, slot]
             _line_errors(own, history[other], nature, lines[best], errors[model.count])
-            lines[best, 25] = 0.0
+            lines[best, QUALITY] = 0.0
             model.count += 1
         _fit_covariance(model, errors)
         _fit_own(model, own)
+        if plain:
+            model.variance = np.inf
+
+
+@compiled
+def _fit_lines(
+    own: NDArray[np.float64],
+    history: NDArray[np.float32],
+    candidates: NDArray[np.int64],
+    row: int,
+    nature: int,
+    hours: int,
+    plain: bool,
+    lines: NDArray[np.float64],
+) -> float:
+    """Fit a line for each candidate, and return the best one's quality."""
+    best = 0.0
+    for place in range(len(candidates)):
+        lines[place, QUALITY] = 0.0
+        if candidates[place] >= 0 and candidates[place] != row:
+            _fit_line(own, history[candidates[place]], nature, hours, plain, lines[place])
+        best = max(best, lines[place, QUALITY])
+    return best
 
 
 @compiled
@@ -107,7 +136,12 @@ def _training_values(values: NDArray[np.float32], own: NDArray[np.float64]) -> i
 
 @compiled
 def _fit_line(
-    own: NDArray[np.float64], other: NDArray[np.float32], nature: int, hours: int, line: NDArray[np.float64]
+    own: NDArray[np.float64],
+    other: NDArray[np.float32],
+    nature: int,
+    hours: int,
+    plain: bool,
+    line: NDArray[np.float64],
 ) -> None:
     """Regress `other` on `own`, with an intercept for each hour of the day."""
     sums = np.zeros((8, 24))
@@ -131,9 +165,10 @@ def _fit_line(
             x_squares[slot] += x * x
             products[slot] += x * y
             y_squares[slot] += y * y
-    xx = xy = yy = pairs = same = differed = 0.0
+    xx = xy = yy = pairs = same = differed = total = squares = 0.0
     for slot in range(24):
         share = 1 / max(count[slot], 1.0)
+        total, squares = total + x_total[slot], squares + x_squares[slot]
         xx += x_squares[slot] - x_total[slot] ** 2 * share
         xy += products[slot] - x_total[slot] * y_total[slot] * share
         yy += y_squares[slot] - y_total[slot] ** 2 * share
@@ -145,18 +180,21 @@ def _fit_line(
     if pairs < max(0.25 * hours, 0.7 * LEAST_HOURS) or same >= COPY_SHARE * (same + differed):
         return
     if nature == DIRECTION:
-        line[24], line[25] = 1.0, 1 - yy / pairs / _UNRELATED_DEGREES**2
+        line[SLOPE], line[QUALITY] = 1.0, 1 - yy / pairs / _UNRELATED_DEGREES**2
+    elif plain:
+        alike = 1 - (xx - 2 * xy + yy) / (squares - total**2 / pairs)
+        line[SLOPE], line[QUALITY] = 1.0, alike if alike > ALIKE else 0.0
     elif xy > 0 and xx * yy > 0:
-        line[24], line[25] = xy / xx, xy * xy / (xx * yy)
+        line[SLOPE], line[QUALITY] = xy / xx, xy * xy / (xx * yy)
     # One that overlaps for only part of the time is less well known.
-    line[25] *= min(1.0, pairs / (0.6 * hours)) ** 0.25
+    line[QUALITY] *= min(1.0, pairs / (0.6 * hours)) ** 0.25
     for slot in range(24):
-        total = weights = 0.0
+        level = weights = 0.0
         for near in range(slot - 1, slot + 2):
             weight = 3.0 if near == slot else 1.0
-            total += weight * (y_total[near % 24] - line[24] * x_total[near % 24])
+            level += weight * (y_total[near % 24] - line[SLOPE] * x_total[near % 24])
             weights += weight * count[near % 24]
-        line[slot] = total / weights if count[slot] >= 3 else np.nan
+        line[slot] = level / weights if count[slot] >= 3 else np.nan
 
 
 @compiled
@@ -172,7 +210,7 @@ def _line_errors(
     for day in range(HISTORY // 24):
         for slot in range(24):
             place = 24 * day + slot
-            error = other[place] - line[24] * own[place] - line[slot]
+            error = other[place] - line[SLOPE] * own[place] - line[slot]
             count += not math.isnan(error)
             errors[place] = 0.0 if math.isnan(error) else _turn(error) if nature == DIRECTION else error
     scale = 1 / math.sqrt(max(count - 12, 1))  # the smoothed intercepts cost about 12 degrees of freedom

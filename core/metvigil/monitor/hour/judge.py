@@ -51,7 +51,7 @@ def weigh(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
         for chart in (OFFSET, DRIFT):
             share[chart] = min(share[chart], 0.8 * abs(averages.bias) / traits.tolerance)
     if not sensor.alarmed and averages.scatter < 0.8 * traits.tolerance:
-        for chart in (CYCLE, SHIELD, CLOCK, NOISE):
+        for chart in (CYCLE, SHIELD, CLOCK, NOISE, NPLR):
             share[chart] = min(share[chart], averages.scatter / traits.tolerance)
     if mine.error < SPIKE_TOLERANCES * traits.tolerance or abs(weather) == STRIKING:
         share[SPIKE] = share[OUTLIER] = 0.0

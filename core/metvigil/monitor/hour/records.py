@@ -105,6 +105,7 @@ SENSOR = np.dtype(
         ("signalled", np.int64),
         ("strong_hours", np.int64),  # of this alarm, in which a chart was well over its limit
         ("alarmed", np.bool_),  # a lasting chart has crossed its limit since the hold began
+        ("knows_itself", np.bool_),  # its forecast had learned enough by midnight
         ("alarmed_yesterday", np.bool_),  # as of midnight, so the same however the day's hours are batched
     ],
     align=True,

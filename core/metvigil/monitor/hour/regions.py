@@ -36,8 +36,8 @@ class Segment(NamedTuple):
 @dataclass
 class Region:
     stations: list[str]
-    #: The regions that hold neighbours of its stations, itself included.
-    borders: list[int]
+    #: The regions that hold neighbours of its stations, itself included; None while that is not known.
+    borders: list[int] | None
     filters: dict[str, BardState] = field(default_factory=dict)
 
     def segments(self, series: str, scores: NDArray[Any], least_shift: float) -> Iterator[Segment]:
@@ -55,7 +55,8 @@ class Region:
             row = int(rows[step])
             affected = np.flatnonzero((track.affected[step] > 0.7) & ~np.isnan(scores[row])).tolist()
             # A copy of a station has the same score, and is no second witness.
-            if len(set(scores[row, affected].tolist())) >= max(2, min(4, reporting[row] / 3)):
+            witnesses = len(affected) if len(affected) > 2 else len(set(scores[row, affected].tolist()))
+            if witnesses >= max(2, min(4, reporting[row] / 3)):
                 yield Segment(
                     row,
                     [self.stations[place] for place in affected],
@@ -77,7 +78,7 @@ class Regions:
         if station in self.of:
             return
         if not self.all or len(self.all[-1].stations) >= REGION_SIZE:
-            self.all.append(Region([], [len(self.all)]))
+            self.all.append(Region([], None))
         region = self.all[-1]
         self.of[station] = len(self.all) - 1
         region.stations.append(station)
@@ -98,9 +99,11 @@ class Regions:
         neighbours = {
             name: [other for other in others if other in known] for name, others in neighbours.items()
         }
+        linked = {name for name, others in neighbours.items() if others}.union(*neighbours.values())
+        loose = known - linked
         groups: list[list[str]] = []
         for seed in stations:
-            if seed in self.of:
+            if seed in self.of or seed in loose:
                 continue
             group = [seed]
             for station in group:  # the list grows as it is walked
@@ -119,6 +122,10 @@ class Regions:
             Region(group, sorted({place, *(self.of[o] for s in group for o in neighbours.get(s, ()))}))
             for place, group in enumerate(groups)
         ]
+        if loose:
+            self.all.append(Region([], None))
+        for station in sorted(loose):
+            self.join(station)
 
     def dump(self) -> tuple[list[Any], dict[str, NDArray[Any]]]:
         arrays = {

@@ -16,6 +16,7 @@ class Roster:
         self.sensors: list[tuple[str, str]] = []
         #: Sensor numbers by station and variable.
         self.numbers: dict[str, dict[str, int]] = {}
+        self._places: dict[str, int] = {}
         self.variables: dict[str, int] = {}
         self.traits = traits_of([])
         #: Each sensor's station and variable, as places in `numbers` and `variables`.
@@ -36,32 +37,33 @@ class Roster:
         return slots
 
     def enrol(self, sensors: list[tuple[str, str]]) -> None:
-        self.sensors = list(dict.fromkeys([*self.sensors, *sensors]))
-        self.numbers = {}
-        for number, (station, variable) in enumerate(self.sensors):
+        """Add sensors that are not yet known."""
+        new = list(dict.fromkeys(sensors))
+        for number, (station, variable) in enumerate(new, len(self.sensors)):
             self.numbers.setdefault(station, {})[variable] = number
+            self._places.setdefault(station, len(self._places))
             self.variables.setdefault(variable, len(self.variables))
-        places = {station: place for place, station in enumerate(self.numbers)}
-        self.station = np.array([places[station] for station, _ in self.sensors], np.int64)
-        self.variable = np.array([self.variables[variable] for _, variable in self.sensors], np.int64)
-        opposites = {name: self._settings.variable(name).opposite or "" for name in self.variables}
-        kin = [
-            (
-                places[station],
-                self.numbers[station].get("wind_speed", -1),
-                self.numbers[station].get(opposites[name], -1),
-            )
-            for station, name in self.sensors
-        ]
-        self.kin = np.array(kin, KIN)
+        self.sensors = self.sensors + new
         self.traits = traits_of([self._settings.variable(name) for name in self.variables])
+        self.station = np.append(self.station, np.array([self._places[name] for name, _ in new], np.int64))
+        self.variable = np.append(
+            self.variable, np.array([self.variables[name] for _, name in new], np.int64)
+        )
+        self.kin = np.append(self.kin, np.zeros(len(new), KIN))
+        for station in {station for station, _ in new}:
+            numbers = self.numbers[station]
+            for name, number in numbers.items():
+                opposite = numbers.get(self._settings.variable(name).opposite or "", -1)
+                self.kin[number] = self._places[station], numbers.get("wind_speed", -1), opposite
 
     def remove(self, station: str) -> NDArray[np.bool_]:
         """Drop a station and renumber. Returns which of the old sensor numbers remain."""
-        kept = np.array([name != station for name, _ in self.sensors], np.bool_)
-        self.sensors = [sensor for sensor in self.sensors if sensor[0] != station]
-        self.enrol([])
-        return kept
+        kept = self.station != self._places[station]
+        others = [sensor for sensor in self.sensors if sensor[0] != station]
+        self.sensors, self.numbers, self._places = [], {}, {}
+        self.station, self.variable, self.kin = self.station[:0], self.variable[:0], self.kin[:0]
+        self.enrol(others)
+        return np.asarray(kept)
 
     def of(self, station: str, variable: str | None) -> list[int]:
         """The numbers of one sensor, or of all the station's."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from metvigil.monitor.batch import StationInfo
 from metvigil.monitor.hour import baselines
 from metvigil.monitor.hour.averages import CELL, cell_values
+from metvigil.monitor.hour.charts import LEAST_OWN_HOURS
 from metvigil.monitor.hour.kernel import run_hours
 from metvigil.monitor.hour.limits import Limits
 from metvigil.monitor.hour.own import own_scores
@@ -46,7 +47,7 @@ class HourStage:
             self._store = blank_sensors(count + count // 4)
             self._store[:old] = self.sensors
         self.sensors = self._store[:count]
-        self.sensors["variable"] = self._roster.variable
+        self.sensors["variable"][old:] = self._roster.variable[old:]
         while len(self._limits.history) < len(self._roster.variables):
             self._limits.add_variable()
 
@@ -170,14 +171,15 @@ class HourStage:
         return self.weather.update(hours, newest, scores, roster.numbers, variables)
 
     def _end_day(self, next_day: int) -> None:
-        sensors, hour = self.sensors, 24 * next_day
+        sensors = self.sensors
         self._reporter.bar_faults(sensors)
         self._limits.end_day(sensors, self.day, next_day)
         self.weather.end_day()
-        lasted = hour - sensors["held_since"] >= 24 * self._settings.adopt_after_days
+        lasted = 24 * (self.day + 1) - sensors["held_since"] >= 24 * self._settings.adopt_after_days
         for number in np.flatnonzero(sensors["alarmed"] & lasted).tolist():
             self.rebaseline(*self._roster.sensors[number])
         sensors["alarmed_yesterday"] = sensors["alarmed"]
+        sensors["knows_itself"] = sensors["forecast"]["count"] >= LEAST_OWN_HOURS
         everyone = next_day // REFIT_DAYS > self.day // REFIT_DAYS
         baselines.refit(sensors, self._roster, self._infos, 24 * (self.day + 1), everyone)
         self._limits.set_limits(sensors)

@@ -212,7 +212,7 @@ class Weather:
     def _announce(self, shared: Shared, hour: int, time: float) -> Signal:
         """Join the segment to the incident in or beside its region, or start one."""
         segment, watch = shared.segment, WATCHES[shared.watch]
-        near = self.regions.all[shared.region].borders
+        near = self.regions.all[shared.region].borders or range(len(self.regions.all))
         running = (incident for incident in self._incidents if incident.until >= hour)
         incident = next((i for i in running if any(self.regions.of[s] in near for s in i.stations)), None)
         if incident is None:

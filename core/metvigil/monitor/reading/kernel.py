@@ -168,7 +168,7 @@ def _check_stuck(
         return False
     observed = min(span, 2 * pace.cadence)  # a gap is no evidence of a pause
     limit = pause_limit(pauses, pace, traits, sensor.last_value, policy.strictness)
-    was_stuck = sensor.stuck_signalled > pauses.since
+    was_stuck = sensor.stuck_signalled != 0 and sensor.stuck_signalled > pauses.since
     if learn_resolution(pace, difference(traits.nature, value, sensor.last_value), value):
         end_pause(pauses, traits, sensor.last_value, min(limit, sensor.stuck_limit), time)
         grow_older(pauses, observed, at_rest(traits, value))

@@ -92,7 +92,9 @@ class ReadingStage:
                 float(verdicts["expected"][cell]),
             )
             if signal.evidence[0].detector not in self._settings.disabled_detectors:
-                signals.append(replace(signal, follows=variable.sources))
+                signals.append(
+                    signal if signal.kind == "range" else replace(signal, follows=variable.sources)
+                )
         return Checked(batch, verdicts, in_order(signals))
 
     def rebaseline(self, station: str, variable: str | None) -> None:
