@@ -1,7 +1,5 @@
 """A simulated network of stations, to which tests add faults and weather."""
 
-from copy import deepcopy
-
 import numpy as np
 from scipy.signal import lfilter
 
@@ -31,7 +29,6 @@ class Network:
         self.infos = {name: StationInfo(50, 0.28 * place) for place, name in enumerate(self.names)}
         self._step = cadence / HOUR
         self.series = {variable: self._simulate(variable) for variable in variables}
-        self._untouched = deepcopy(self)
 
     def during(self, first_day, last_day=np.inf):
         return (self.times >= day(first_day)) & (self.times < day(last_day))
@@ -46,17 +43,10 @@ class Network:
     def alarms(self, *, after=0, infos=None, **settings):
         return [alarm for alarm in run(self.batch(), infos, **settings) if alarm.opened_at >= day(after)]
 
-    def added_alarms(self, **options):
-        """The alarms, other than for weather, that the untouched network does not have within days."""
-        usual = [alarm for alarm in self._untouched.alarms(**options) if alarm.cause != "weather"]
-        return [
-            alarm
-            for alarm in self.alarms(**options)
-            if alarm.cause != "weather"
-            and not any(
-                u.stations == alarm.stations and abs(u.opened_at - alarm.opened_at) < 3 * DAY for u in usual
-            )
-        ]
+    def blamed(self, *, after):
+        """The alarms other than for weather, at a budget so low that a false one is unlikely."""
+        alarms = self.alarms(after=after, false_alarms_per_year=0.2)
+        return [alarm for alarm in alarms if alarm.cause != "weather"]
 
     def _simulate(self, variable):
         sun = np.cos(2 * np.pi * (self.times[:, None] / DAY - 14 / 24))

@@ -79,7 +79,7 @@ def broken(fault, variable=TEMPERATURE, station=2, **options):
     ],
 )
 def test_a_fault_is_one_alarm_that_closes_after_the_repair(fault, variable, kind, within_days):
-    (alarm,) = broken(fault, variable).added_alarms()
+    (alarm,) = broken(fault, variable).blamed(after=ONSET)
     assert (alarm.stations, alarm.variable, alarm.cause) == (("S2",), variable, "sensor")
     assert alarm.kind == kind
     assert alarm.opened_at <= day(ONSET + within_days)
@@ -89,7 +89,7 @@ def test_a_fault_is_one_alarm_that_closes_after_the_repair(fault, variable, kind
 
 
 def test_the_message_gives_the_size_and_the_onset():
-    (alarm,) = broken(offset).added_alarms()
+    (alarm,) = broken(offset).blamed(after=ONSET)
     size = re.fullmatch(
         r"S2's air temperature has read (.*) °C above its neighbours since 20 February, .*", alarm.message
     )
@@ -123,7 +123,7 @@ def test_a_station_alone_is_told_of_noise_with_cause_unknown_and_cannot_see_an_o
 def test_noise_that_hourly_means_hide_is_found_between_the_readings(stations):
     network = Network(stations=stations, cadence=60, days=21)
     network.series[TEMPERATURE][network.during(20), 0] += network.rng.normal(0, 0.6, network.during(20).sum())
-    (alarm,) = network.added_alarms()
+    (alarm,) = network.blamed(after=20)
     assert (alarm.stations, alarm.kind) == (("S0",), "noise")
 
 
@@ -151,7 +151,7 @@ def test_three_stations_are_enough_to_name_the_sensor():
 def test_a_copy_of_a_station_does_not_vouch_for_it():
     network = broken(offset)
     network.series[TEMPERATURE][:, 3] = network.series[TEMPERATURE][:, 2]
-    assert sorted(name for name, *_ in headlines(network.added_alarms())) == ["S2", "S3"]
+    assert sorted(name for name, *_ in headlines(network.blamed(after=ONSET))) == ["S2", "S3"]
 
 
 def test_neighbours_may_report_at_other_minutes_and_cadences_and_come_and_go():
@@ -190,4 +190,4 @@ def test_stations_that_share_only_a_daily_cycle_are_neighbours_too():
 def test_a_step_in_a_pair_is_an_offset_at_the_station_that_stepped():
     network = Network(stations=2, days=56)
     network.series[TEMPERATURE][network.during(ONSET), 1] += 5
-    assert headlines(network.added_alarms()) == [("S1", TEMPERATURE, "sensor", "offset")]
+    assert headlines(network.blamed(after=ONSET)) == [("S1", TEMPERATURE, "sensor", "offset")]
