@@ -1,9 +1,7 @@
-"""Time to ready, the store's memory as the years pass, and bytes written to disk."""
+"""The store's memory as the years pass, and bytes written to disk."""
 
-import os
 import tempfile
 import time
-from pathlib import Path
 
 import uvloop
 from benchmarks.load.feed import FIVE, batches, caught_up, feed, print_table, send
@@ -11,13 +9,7 @@ from benchmarks.load.feed import FIVE, batches, caught_up, feed, print_table, se
 from services import ServiceProcess, eventually
 
 STATIONS = 25
-YEARS = 5
-
-
-def seconds_to_ready(service):
-    start = time.perf_counter()
-    with service:
-        return time.perf_counter() - start
+YEARS = 6
 
 
 def used_memory(service):
@@ -35,7 +27,10 @@ async def memory_rows(service, observations):
             await send(service.url, "results=false", [body])
             await caught_up(service, "default")
         size = (used_memory(service) - empty) / STATIONS / 1000
-        rows.append([f"Store memory a five-variable hourly station, after year {year}", f"{size:.0f} kB"])
+        # Events expire by the wall clock, which a replay does not move.
+        events = service.redis.memory_usage("metvigil:{default}:events", samples=0) / STATIONS / 1000
+        figure = f"{size:.0f} kB, of which events {events:.0f}"
+        rows.append([f"Store memory a five-variable hourly station, after year {year}", figure])
     return rows
 
 
@@ -52,18 +47,9 @@ async def disk_rows(service, observations):
 
 
 def main():
-    print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
-    with tempfile.TemporaryDirectory() as folder:
-        service = ServiceProcess(folder)
-        service.environment["NUMBA_CACHE_DIR"] = str(Path(folder, "compiled"))
-        rows = [
-            [f"Time to ready, {which} start", f"{seconds_to_ready(service):.1f} s"]
-            for which in ("first", "later")
-        ]
-        with service:
-            observations = feed(STATIONS, FIVE)
-            rows += uvloop.run(memory_rows(service, observations))
-            rows += uvloop.run(disk_rows(service, observations))
+    with tempfile.TemporaryDirectory() as folder, ServiceProcess(folder) as service:
+        observations = feed(STATIONS, FIVE)
+        rows = uvloop.run(memory_rows(service, observations)) + uvloop.run(disk_rows(service, observations))
     print_table(["", "Measured"], rows)
 
 
