@@ -29,8 +29,8 @@ RESIGNAL_HOURS = 6
 STRONG_HOURS, STRONG_SHARE = 18, 1.2
 #: An alarm stays open while a chart is above this share of its limit: the first if it is beyond doubt.
 STAYS_OPEN, MARGINAL_STAYS_OPEN = 0.75, 0.9
-#: A spike may be the start of a step, so its alarm stays open while a lasting chart is above this share.
-BUILDING = 0.5
+#: A spike may start a step, so for some hours its alarm stays open while a lasting chart is above this share.
+BUILDING, BUILDING_HOURS = 0.5, 36
 #: Shared weather makes a comparison this much less certain.
 WEATHER_ALLOWANCE = 1.4
 #: A single wrong reading is worth an alarm only if it is this many tolerances out.
@@ -47,10 +47,11 @@ def weigh(sensor: Any, traits: Any, hour: int, mine: Any) -> None:
         share[chart] = (
             0.0 if math.isnan(sensor.statistic[chart]) else sensor.statistic[chart] / sensor.limit[chart]
         )
-    if not sensor.alarmed and abs(averages.bias) < traits.tolerance:
+    doubtful = not sensor.alarmed or sensor.strong_hours < STRONG_HOURS
+    if doubtful and abs(averages.bias) < traits.tolerance:
         for chart in (OFFSET, DRIFT):
             share[chart] = min(share[chart], 0.8 * abs(averages.bias) / traits.tolerance)
-    if not sensor.alarmed and averages.scatter < 0.8 * traits.tolerance:
+    if doubtful and averages.scatter < 0.8 * traits.tolerance:
         for chart in (CYCLE, SHIELD, CLOCK, NOISE, NPLR):
             share[chart] = min(share[chart], averages.scatter / traits.tolerance)
     if mine.error < SPIKE_TOLERANCES * traits.tolerance or abs(weather) == STRIKING:
@@ -80,7 +81,7 @@ def judge(sensors: NDArray[Any], index: int, hour: int, mine: Any, finding: Any)
     elif lasting >= 1 and not _outdone(sensors, sensor, hour, mine.used):
         sensor.alarmed, sensor.strong_hours = True, 0
         _clear_neighbours(sensors, sensor)
-    elif brief < 1 and not (due and hour - sensor.signalled <= BRIEF_QUIET_HOURS and lasting >= BUILDING):
+    elif brief < 1 and not (due and lasting >= BUILDING and _just_spiked(sensor, hour)):
         return False
     hold(sensor, hour, QUIET_HOURS if sensor.alarmed else BRIEF_QUIET_HOURS)
     finding.since_signal, sensor.signalled = hour - sensor.signalled, hour
@@ -98,6 +99,11 @@ def hold(sensor: Any, hour: int, hours: int) -> None:
     if sensor.held_until < hour:
         sensor.held_since = hour
     sensor.held_until = max(sensor.held_until, hour + hours)
+
+
+@compiled
+def _just_spiked(sensor: Any, hour: int) -> bool:
+    return bool(hour - sensor.signalled <= BRIEF_QUIET_HOURS and hour - sensor.held_since <= BUILDING_HOURS)
 
 
 @compiled
