@@ -31,7 +31,7 @@ from metvigil.monitor.warmup import compile_kernels
 ROOT = Path(__file__).resolve().parents[1]
 NETWORKS = {"ireland_2017": "Ireland", "inmet_rio_grande_do_sul": "Rio Grande do Sul"}
 SEEDS = (1, 2, 3)
-BUDGETS = {"inmet_rio_grande_do_sul": (1, 0.5, 2), "ireland_2017": (1, 0.5, 2, 8)}
+BUDGETS = {"ireland_2017": (1, 0.5, 2, 8), "inmet_rio_grande_do_sul": (1, 0.5, 2)}
 SWITCHED_OFF = {
     "stuck": {"stuck"},
     "jr": {"jr"},
