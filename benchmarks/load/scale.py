@@ -47,7 +47,7 @@ async def measure(service, stations, days):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=14, help="history before the measurement")
+    parser.add_argument("--days", type=int, default=2, help="history before the measurement")
     parser.add_argument("--stations", type=int, nargs=2, default=[1000, 10_000])
     options = parser.parse_args()
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
