@@ -9,7 +9,7 @@ from websockets.sync.client import connect
 from metvigil_service.api.app import ROUTERS
 from operating import metvigil, raise_alarm
 
-PUBLIC = {"/", "/favicon.ico", "/static/x", "/healthz", "/readyz", "/v1/session", "/ping"}
+PUBLIC = {"/", "/favicon.ico", "/static/x", "/healthz", "/readyz", "/docs", "/v1/session", "/ping"}
 DEVICES = ("/weatherstation/", "/data/report", "/api/v2/write", "/write")
 READING = {"station": "EWR", "values": {"air_temperature": 3.9}}
 

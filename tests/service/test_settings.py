@@ -61,7 +61,7 @@ def test_a_variable_is_added_or_changed_field_by_field(config):
     ("text", "named"),
     [
         ("false_alarms = 2", "no setting 'false_alarms'"),
-        ("false_alarms_per_year = 0", "above 0"),
+        ("false_alarms_per_year = 0", "from 0.001"),
         ("port = 'http'", "setting port"),
         ("day_depth = 'deep'", "tukey"),
         ("[variables.x]\npossible = [5, 1]", "low below high"),
