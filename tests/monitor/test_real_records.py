@@ -56,8 +56,6 @@ def test_ireland_stays_within_the_budget_and_ophelia_is_weather():
     assert len(blaming(alarms_in("networks/ireland_2017"))) <= 1.5 * 25 * 6
     storm = opened("networks/ireland_2017", "2017-10-16", "2017-10-17T12")
     assert blaming(storm) == []
-    onsets = [alarm["started_at"] for alarm in blaming(alarms_in("networks/ireland_2017"))]
-    assert [onset for onset in onsets if onset.startswith("2017-10-16")] == []
     assert 1 <= sum(alarm["cause"] == "weather" for alarm in storm) <= 4
 
 
