@@ -2,8 +2,8 @@
 
 from metvigil.monitor.settings import MonitorSettings
 
-#: Each calibrated detector's share of `false_alarms_per_year`. The rest is left to the stuck and
-#: gross-error checks.
+#: Each calibrated detector's share of `false_alarms_per_year`. No sensor has them all, and those of
+#: a thermometer add up to a little over 1, since `jr` and `ewma_nplr` seldom signal beside neighbours.
 SHARES = {
     "neighbour_spike": 0.22,
     "neighbour_offset": 0.17,

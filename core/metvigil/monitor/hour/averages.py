@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from metvigil._compiled import compiled
+from metvigil.monitor.batch import Flag
 from metvigil.monitor.forecast import CLIP
 from metvigil.monitor.hour.records import NEVER
 from metvigil.monitor.times import HOUR
 from metvigil.monitor.traits import AMOUNT, DIRECTION, nature_code
 from metvigil.monitor.variables import Variable
 
-_FAIL, _MISSING = 4, 9
+_FAIL, _MISSING = int(Flag.FAIL), int(Flag.MISSING)
 
 #: One sensor's hour. All zeros is an hour without readings.
 CELL = np.dtype(

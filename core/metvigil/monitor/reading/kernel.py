@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
+from metvigil.monitor.batch import Flag
 from metvigil.monitor.forecast import restart
 from metvigil.monitor.reading.errors import beats_record, chart_error
 from metvigil.monitor.reading.pace import learn_cadence, learn_resolution
@@ -16,7 +17,7 @@ from metvigil.monitor.times import HOUR
 from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, at_rest, difference, to_scale
 from metvigil.stats._jr_kernel import OUTLIER
 
-GOOD, NOT_EVALUATED, SUSPECT, FAIL, MISSING = 1, 2, 3, 4, 9
+GOOD, NOT_EVALUATED, SUSPECT, FAIL, MISSING = map(int, Flag)
 #: Below this wind speed, in m/s, a vane does not follow the wind.
 CALM = 1.0
 #: A lasting fault signals this often, which keeps its alarm open.
