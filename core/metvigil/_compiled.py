@@ -16,7 +16,17 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 def compiled(function: Kernel) -> Kernel:
     """Compile `function` at its first call, keep the result on disk, and run it without the GIL."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    return _kernel(function, fastmath=False)
+
+
+def compiled_sums(function: Kernel) -> Kernel:
+    """The same, but sums may be taken in any order, so that they run on vectors. NaN keeps its meaning."""
+    return _kernel(function, fastmath={"reassoc", "contract"})
+
+
+def _kernel(function: Kernel, fastmath: bool | set[str]) -> Kernel:
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    kernel: Any = numba.njit(nogil=True, **options)(function)
     kernel._cache = _KernelCache(function)  # numba has no public way to choose a function's folder
     return cast(Kernel, kernel)
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_sums
 
 MIN_WINDOW = 5
 OUTLIER = 3
+_ENDLESS = np.iinfo(np.int64).max
 _NORMAL_QUARTILE = 0.6744897501960817
 
 Bands = tuple[float, float, float, float]
@@ -38,6 +39,14 @@ def jr_step(
     Returns its weight k, J, J^R, and the window's median and σ. Until the window has five values
     k is 0 and the rest are NaN.
     """
+    return jr_judge(state, value, sigma_floor, quartile_weights, np.int64(1))
+
+
+@compiled
+def jr_judge(
+    state: Any, value: float, sigma_floor: float, quartile_weights: bool, least_weight: int
+) -> tuple[int, float, float, float, float]:
+    """`jr_step`, with J and J^R left NaN where k is under `least_weight`. They are most of the work."""
     if state.count < MIN_WINDOW:
         jr_admit(state, value)
         return 0, np.nan, np.nan, np.nan, np.nan
@@ -45,34 +54,37 @@ def jr_step(
     median = ordered_quantile(ordered, 0.5)
     sigma = max(_deviation(ordered), sigma_floor)
     bands = quartile_bands(ordered, median, sigma_floor) if quartile_weights else sigma_bands(sigma)
-    j, runs, last_sign = weighted_runs(ordered, median, bands)
-    k = weight(value - median, bands)
-    sign = 1 if value > median else -1
+    k, j, jr = weight(value - median, bands), np.nan, np.nan
+    if k >= least_weight:
+        j, runs, last_sign = weighted_runs(ordered, median, bands)
+        jr = append_to_runs(j, runs, last_sign, 1 if value > median else -1, k)
     jr_admit(state, median if k == OUTLIER else value)
-    return k, j, append_to_runs(j, runs, last_sign, sign, k), median, sigma
+    return k, j, jr, median, sigma
 
 
 @compiled
 def jr_admit(state: Any, value: float) -> None:
     """Enter a value unjudged, in place of the oldest once the window is full."""
     ring, ordered = state.ring, state.ordered
-    gap = state.count
-    if state.count == len(ring):
-        gap = 0
-        for place in range(len(ordered)):
-            gap += ordered[place] < ring[state.next]
-    else:
-        state.count += 1
+    oldest, last = ring[state.next], len(ring) - 1
     ring[state.next] = value
     newest = ring[state.next]
     state.next = (state.next + 1) % len(ring)
-    while gap > 0 and ordered[gap - 1] > newest:
-        ordered[gap] = ordered[gap - 1]
-        gap -= 1
-    while gap + 1 < state.count and ordered[gap + 1] < newest:
-        ordered[gap] = ordered[gap + 1]
-        gap += 1
-    ordered[gap] = newest
+    if state.count < len(ring):
+        gap = state.count
+        while gap > 0 and ordered[gap - 1] > newest:
+            ordered[gap] = ordered[gap - 1]
+            gap -= 1
+        ordered[gap] = newest
+        state.count += 1
+        return
+    # Two whole passes run on vectors, and are quicker than moving only the values between the two.
+    for place in range(last):
+        ordered[place] = ordered[place] if ordered[place] < oldest else ordered[place + 1]
+    ordered[last] = np.inf
+    for place in range(last):
+        ordered[last - place] = max(ordered[last - place - 1], min(ordered[last - place], newest))
+    ordered[0] = min(ordered[0], newest)
 
 
 @compiled
@@ -82,21 +94,25 @@ def weighted_runs(ordered: NDArray[Any], median: float, bands: Bands) -> tuple[f
     Walking outwards from the median visits the values by their distance from it, with no second
     sort. Of two at the same distance, the lower comes first.
     """
-    above = 0
-    for value in ordered:
-        above += value <= median
-    below = above - 1
+    # Each step waits for the last one's comparison, and integers compare soonest. A distance's bits are in
+    # the order of its size. Both ends have a distance that is never reached.
+    size, one = len(ordered), np.uint64(1)
+    table = np.empty((2, size + 2), np.int64)
+    table[0, 0] = table[0, size + 1] = _ENDLESS
+    table[1, 0] = table[1, size + 1] = lower = 0
+    for place in range(size):
+        departure = np.float64(ordered[place] - median)
+        table[0, place + 1] = np.float64(abs(departure)).view(np.int64)
+        table[1, place + 1] = weight(departure, bands)
+        lower += departure <= 0
+    below, above = np.uint64(lower), np.uint64(lower + 1)
     total = runs = last_sign = 0
-    for _ in range(len(ordered)):
-        down = median - ordered[below] if below >= 0 else np.inf
-        up = ordered[above] - median if above < len(ordered) else np.inf
-        rises = int(up < down)
-        sign = 2 * rises - 1
+    for _ in range(size):
+        rises = np.uint64(table[0, above] < table[0, below])
+        sign = 2 * np.int64(rises) - 1
         runs += sign != last_sign
-        total += sign * runs * weight(up if rises else -down, bands)
-        above += rises
-        below -= 1 - rises
-        last_sign = sign
+        total += sign * runs * table[1, below + rises * (above - below)]
+        below, above, last_sign = below + rises - one, above + rises, sign
     return total / runs, runs, last_sign
 
 
@@ -135,11 +151,12 @@ def ordered_quantile(ordered: NDArray[Any], share: float) -> float:
     return float((1 - part) * ordered[place] + part * ordered[place + 1])
 
 
-@compiled
+@compiled_sums
 def _deviation(ordered: NDArray[Any]) -> float:
     centre = np.float64(ordered[len(ordered) // 2])  # summing about it avoids cancellation
     total = squares = 0.0
-    for value in ordered:
-        total += value - centre
-        squares += (value - centre) ** 2
+    for place in range(len(ordered)):
+        departure = ordered[place] - centre
+        total += departure
+        squares += departure * departure
     return math.sqrt((squares - total * total / len(ordered)) / (len(ordered) - 1))

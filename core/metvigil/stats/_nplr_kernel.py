@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_sums
 
 MIN_REFERENCE = 20
 _FORGOTTEN_WEIGHT = 0.05
+_ROOT_HALF_BITS, _MANTISSA_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64)), 52
+_LOG_2 = math.log(2)
 
 
 def nplr_weights(smoothing: float) -> NDArray[np.float64]:
@@ -50,7 +52,7 @@ def nplr_step(state: Any, score: float, weights: NDArray[np.float64], learn: boo
     return _statistic(state.weight_below, state.reference_below, state.reference_count, weights)
 
 
-@compiled
+@compiled_sums
 def _statistic(
     weight_below: NDArray[np.float64],
     reference_below: NDArray[np.int32],
@@ -63,8 +65,20 @@ def _statistic(
     for age in range(len(weights)):
         f = weight_below[age] + weights[age] / 2
         g = (reference_below[age] + 0.5) * share
-        total += weights[age] / (f * (1 - f)) * (f * math.log(f / g) + (1 - f) * math.log((1 - f) / (1 - g)))
+        total += weights[age] / (f * (1 - f)) * (f * _log(f / g) + (1 - f) * _log((1 - f) / (1 - g)))
     return total
+
+
+@compiled_sums
+def _log(value: float) -> float:
+    """The logarithm of a positive number, to within 1e-14. Unlike a call to `log`, this runs on vectors."""
+    bits = np.float64(value).view(np.int64)
+    power = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
+    rest = np.int64(bits - (power << _MANTISSA_BITS)).view(np.float64)  # from √½ to √2
+    x = (rest - 1) / (rest + 1)
+    y = x * x
+    tail = 1 / 9 + y * (1 / 11 + y * (1 / 13 + y * (1 / 15 + y * (1 / 17))))
+    return float(np.int32(power) * _LOG_2 + 2 * x * (1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y * tail)))))
 
 
 @compiled
@@ -86,11 +100,12 @@ def _retire_oldest(state: Any, weight: float, learn: bool) -> None:
     state.reference_count += not full
 
 
-@compiled
+@compiled_sums
 def _push(state: Any, score: float, weights: NDArray[np.float64]) -> None:
     window, reference = state.window, state.reference
     weight_below, reference_below = state.weight_below, state.reference_below
-    for age in range(state.window_count, 0, -1):
+    for older in range(1, len(window)):  # a fixed count lets the loop be unrolled
+        age = len(window) - older
         window[age] = window[age - 1]
         weight_below[age] = weight_below[age - 1]
         reference_below[age] = reference_below[age - 1]
@@ -103,7 +118,7 @@ def _push(state: Any, score: float, weights: NDArray[np.float64]) -> None:
         weight_below[age] = weight_below[age] * decay + weights[0] * (newest < window[age])
         weight += weights[age] * (window[age] < newest)
     weight_below[0] = weight
-    count = 0
-    for place in range(state.reference_count):
-        count += reference[place] < newest
+    count = np.int32(0)
+    for place in range(len(reference)):
+        count = np.int32(count + ((reference[place] < newest) & (np.int32(place) < state.reference_count)))
     reference_below[0] = count

@@ -14,7 +14,7 @@ from metvigil.monitor.phrases import amount
 from metvigil.monitor.signals import ChartView, Signal
 from metvigil.monitor.times import spoken
 from metvigil.monitor.variables import Variable
-from metvigil.stats._jr_kernel import MIN_WINDOW, OUTLIER, jr_admit, jr_state, jr_step
+from metvigil.stats._jr_kernel import MIN_WINDOW, OUTLIER, jr_admit, jr_judge, jr_state
 
 #: Moreno advises 50 to 100 values; this many are four whole days of hourly ones.
 WINDOW = 96
@@ -27,14 +27,15 @@ RAIN_SIGMA_FLOOR = 1.5
 #: The published limit, in standard deviations.
 LIMIT = 3.0
 _MOST_SIGMAS = 1e6  # keeps the statistic finite in single precision
+_TOLD = np.int64(OUTLIER)  # only an outlier's J^R is ever told
 
 STATE = [("jr", jr_state(WINDOW)), ("outlier_run", np.int64)]
 
 
 @compiled
 def step(sensor: Any, score: float, floor: float, quartile_weights: bool) -> tuple[int, float, float]:
-    """Returns the weight k (0 while learning), J^R, and the standard deviations from the window's median."""
-    k, _, jr, median, sigma = jr_step(sensor.jr, score, floor, quartile_weights)
+    """Returns the weight k (0 while learning), an outlier's J^R, and the σs from the window's median."""
+    k, _, jr, median, sigma = jr_judge(sensor.jr, score, floor, quartile_weights, _TOLD)
     sensor.outlier_run = sensor.outlier_run + 1 if k == OUTLIER else 0
     if sensor.outlier_run >= REBASE_AFTER:
         jr_admit(sensor.jr, score)
@@ -45,7 +46,7 @@ def step(sensor: Any, score: float, floor: float, quartile_weights: bool) -> tup
 def step_rain(sensor: Any, rain: float, quartile_weights: bool) -> tuple[int, float, float]:
     """Rain has no forecast. A wet reading is an outlier if it dwarfs the wet readings before it."""
     size = math.log(rain)
-    k, _, jr, median, sigma = jr_step(sensor.jr, size, RAIN_SIGMA_FLOOR, quartile_weights)
+    k, _, jr, median, sigma = jr_judge(sensor.jr, size, RAIN_SIGMA_FLOOR, quartile_weights, _TOLD)
     return (min(k, 1), jr, 0.0) if size < median else (k, jr, (size - median) / sigma)
 
 
