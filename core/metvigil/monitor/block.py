@@ -172,15 +172,15 @@ class Block:
 
     def at_station(self, series: NDArray[Any]) -> Series:
         """The mean over the station's other sensors in the block."""
-        return running.colocated_mean(_plain(series), self.station)
+        return running.colocated_mean(plain(series), self.station)
 
     def at_neighbours(self, series: NDArray[Any]) -> Among:
         """Over the sensors that each one is compared with."""
-        return Among(*running.among(_plain(series), self.links("neighbours")))
+        return Among(*running.among(plain(series), self.links("neighbours")))
 
     def at_nearby(self, series: NDArray[Any]) -> Among:
         """Over the nearest sensors of the same variable, however well they agree."""
-        return Among(*running.among(_plain(series), self.links("nearby")))
+        return Among(*running.among(plain(series), self.links("nearby")))
 
     def state(self, name: str, *shape: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         """An array of the check's own, with the sensors on its last axis. It starts as zeros."""
@@ -211,7 +211,7 @@ class Block:
 
     def peak(self, name: str, series: NDArray[Any], span: float) -> Series:
         """The largest value of about the last `span` hours."""
-        return running.peaks(_plain(series), float(span), self.state(name))
+        return running.peaks(plain(series), float(span), self.state(name))
 
     def standardised(self, name: str, series: NDArray[Any], guess: float) -> Series:
         """The series over its usual size at this sensor, of which `guess` is a first guess."""
@@ -224,15 +224,15 @@ class Block:
 
     def previous(self, name: str, series: NDArray[Any]) -> Series:
         """The last known value before each hour."""
-        return running.previous(_plain(series), self.state(name, 2))
+        return running.previous(plain(series), self.state(name, 2))
 
     def total(self, name: str, series: NDArray[Any], restart: NDArray[np.bool_]) -> Series:
         """The sum since the last hour in which `restart` held."""
-        return running.totals(_plain(series), np.ascontiguousarray(restart), self.state(name))
+        return running.totals(plain(series), np.ascontiguousarray(restart), self.state(name))
 
     def faded(self, name: str, series: NDArray[Any], by: NDArray[Any], span: float) -> Series:
         """The sum over the time in which about the last `span` of another series went by."""
-        return running.faded(_plain(series), _plain(by), float(span), self.state(name))
+        return running.faded(plain(series), plain(by), float(span), self.state(name))
 
     def same_hour(self, name: str, series: NDArray[Any], days: float) -> Series:
         """The mean of the values at this hour of the day, on about so many earlier days."""
@@ -261,7 +261,7 @@ class Block:
 
     def _since_start(self, series: NDArray[Any]) -> Series:
         """A sensor may be enrolled long before its first value, and must learn nothing from that time."""
-        return _plain(series if self._all_started else only(self.age > 0, series))
+        return plain(series if self._all_started else only(self.age > 0, series))
 
     def _places(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
         places = np.full(len(self.frame.sensors) + 1, -1)
@@ -284,6 +284,6 @@ def log_ratio(first: NDArray[Any], second: NDArray[Any], floor: float) -> Series
     return np.asarray(np.log((np.maximum(first, 0) + floor) / (np.maximum(second, 0) + floor)))
 
 
-def _plain(series: NDArray[Any]) -> Series:
+def plain(series: NDArray[Any]) -> Series:
     """The one form that kernels are compiled for."""
     return np.ascontiguousarray(series, np.float32)

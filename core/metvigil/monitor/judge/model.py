@@ -17,6 +17,7 @@ from metvigil.monitor.variables import Nature, Variable
 SHIPPED = Path(__file__).with_name("judge.npz")
 
 #: A split sends a measure that is at most `threshold` to the node `left`, and a larger one to the next.
+#: A tree's nodes lie together, with each after its parent.
 #: A leaf has the measure −1. `value` is what the tree would add if it ended at that node.
 NODE = np.dtype(
     [
@@ -27,6 +28,9 @@ NODE = np.dtype(
         ("value", np.float32),
     ]
 )
+
+#: A sweep runs on vectors, and takes about this many cells in the time in which one walks down the tree.
+_SWEEP_GAIN = 8
 
 #: The sorts of sensor are the natures, and then these two, which weather treats in ways of their own.
 THERMOMETER, HYGROMETER = len(Nature), len(Nature) + 1
@@ -107,24 +111,80 @@ def log_odds(
     measures: NDArray[np.float32],
     cells: NDArray[np.int64],
 ) -> NDArray[np.float32]:
-    """The forest's sum for some `cells`, which are columns of `measures`."""
-    sums, alive, count = np.zeros(len(cells), np.float32), np.arange(len(cells)), len(cells)
-    for tree in range(len(roots)):  # a tree at a time, so that it stays in the processor's cache
+    """The forest's sum for some `cells`, which are columns of `measures` and best lie close together."""
+    sums, count = np.empty(len(cells), np.float32), len(cells)
+    alive, first, last = np.empty(count, np.uint32), measures.shape[1], 0
+    for place in range(count):
+        sums[place], alive[place] = 0, place
+        first, last = min(first, cells[place]), max(last, cells[place] + 1)
+    reached, walking = np.empty(max(last - first, 0), np.uint32), np.empty(count, np.uint32)
+    for tree in range(len(roots)):
+        if not count:
+            break
+        if count * _SWEEP_GAIN > last - first:
+            _sweep(nodes, roots[tree], measures, first, reached)
+        else:
+            for place in range(count):
+                walking[place] = cells[alive[place]] - first
+            _walk(nodes, roots[tree], measures, first, reached, walking[:count])
         kept = 0
         for place in alive[:count]:
-            node = nodes[roots[tree]]
-            while node.measure >= 0:
-                value = measures[node.measure, cells[place]]
-                node = nodes[
-                    node.left + ((value > node.threshold) | ((value != value) & node.unknown_goes_right))
-                ]
-            sums[place] += node.value
-            alive[kept] = place
-            kept += sums[place] >= floors[tree]
-            if sums[place] < floors[tree]:
-                sums[place] = -np.inf
+            total = sums[place] + nodes[reached[np.uint32(cells[place] - first)]].value
+            sums[place] = total if total >= floors[tree] else -np.inf
+            alive[np.uint32(kept)] = place
+            kept += total >= floors[tree]
         count = kept
     return sums
+
+
+@compiled
+def _sweep(
+    nodes: NDArray[Any], root: int, measures: NDArray[np.float32], first: int, reached: NDArray[np.uint32]
+) -> None:
+    """Find the leaf of every cell from `first` on, by putting each split to them all, parents first."""
+    for cell in range(len(reached)):
+        reached[cell] = root
+    number = last = np.int64(root)
+    while number <= last:
+        node = nodes[number]
+        if node.measure >= 0:
+            values, here, left = measures[node.measure, first:], np.uint32(number), np.uint32(node.left)
+            threshold, unknown_goes_right = node.threshold, node.unknown_goes_right != 0
+            for cell in range(len(reached)):
+                child = np.uint32(left + _goes_right(values[cell], threshold, unknown_goes_right))
+                reached[cell] = child if reached[cell] == here else reached[cell]
+            last = max(last, node.left + 1)
+        number += 1
+
+
+@compiled
+def _walk(
+    nodes: NDArray[Any],
+    root: int,
+    measures: NDArray[np.float32],
+    first: int,
+    reached: NDArray[np.uint32],
+    walking: NDArray[np.uint32],
+) -> None:
+    """The same for a few of those cells. They take their steps in turn, so none waits for memory alone."""
+    for cell in walking:
+        reached[cell] = root
+    count = len(walking) if nodes[root].measure >= 0 else 0
+    while count:
+        kept = 0
+        for place in range(count):
+            cell = walking[place]
+            node = nodes[reached[cell]]
+            value = measures[np.uint32(node.measure), np.uint64(first + cell)]
+            reached[cell] = node.left + _goes_right(value, node.threshold, node.unknown_goes_right != 0)
+            walking[np.uint32(kept)] = cell
+            kept += nodes[reached[cell]].measure >= 0
+        count = kept
+
+
+@compiled
+def _goes_right(value: float, threshold: float, unknown_goes_right: bool) -> bool:
+    return (value > threshold) | ((value != value) & unknown_goes_right)
 
 
 @compiled
@@ -137,9 +197,7 @@ def contributions(
         node = nodes[root]
         while node.measure >= 0:
             value = row[node.measure]
-            child = nodes[
-                node.left + ((value > node.threshold) | ((value != value) & node.unknown_goes_right))
-            ]
+            child = nodes[node.left + _goes_right(value, node.threshold, node.unknown_goes_right != 0)]
             moved[node.measure] += child.value - node.value
             node = child
     return moved

@@ -1,5 +1,6 @@
 """How likely a fault is, in each hour of each sensor."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Frame
+from metvigil.monitor.block import Frame, plain
 from metvigil.monitor.checks.check import measured
 from metvigil.monitor.judge import context, model
+from metvigil.monitor.running import Series
 from metvigil.monitor.sensors import Columns
 from metvigil.monitor.settings import MonitorSettings
 
@@ -31,43 +33,63 @@ class Judge:
         self.model = trained or model.load(settings.judge_model)
         self._off = settings.disabled_detectors
         self._places = {name: place for place, name in enumerate(self.model.measures)}
-        self._table = np.zeros((0, 0, 0), np.float32)
+        self._typical = np.array(self.model.typical, np.float32)
+        #: A row a measure, and a column for each cell: one hour of one sensor. Those of a sort lie together.
+        self._table = np.zeros((0, 0), np.float32)
+        #: The cells by hour and sensor; and the same for the sensors of each check, in one row.
+        self._cells = np.zeros((0, 0), np.int64)
+        self._cells_of: dict[str, NDArray[np.uint32]] = {}
+        self._sorts: list[tuple[model.Forest, Columns]] = []
         self._sensors: object = None
 
     def weigh(self, frame: Frame, measures: Measures) -> NDArray[np.float32]:
         """The log-odds of a fault; NaN with nothing to judge, and −∞ where nothing is of interest."""
-        table, judged = self.gather(frame, measures), judgeable(frame)
-        weights = np.full(judged.shape, np.nan, np.float32)
-        lower = np.float32(
-            FLOOR_SLOPE * np.log(max(frame.sensors.settings.false_alarms_per_year / FLOOR_BUDGET, 1))
-        )
-        for sort, forest in self.model.forests.items():
-            cells = np.flatnonzero(judged & (frame.sensors.each(model.sort_of) == sort))
-            flat = table.reshape(len(table), -1)
-            weights.flat[cells] = model.log_odds(
-                forest.nodes, forest.roots, forest.floors - lower, flat, cells
-            )
-        return weights
+        self._fill(frame, measures)
+        cells, budget = self._cells[: len(frame.number)], frame.sensors.settings.false_alarms_per_year
+        lower = np.float32(FLOOR_SLOPE * math.log(max(budget / FLOOR_BUDGET, 1)))
+        judged, weights = np.sort(cells[judgeable(frame)]), np.full(self._cells.size, np.nan, np.float32)
+        for forest, bounds in self._sorts:
+            first, last = judged.searchsorted(bounds)
+            own = judged[first:last]
+            weights[own] = model.log_odds(forest.nodes, forest.roots, forest.floors - lower, self._table, own)
+        return weights[cells]
 
     def gather(self, frame: Frame, measures: Measures) -> NDArray[np.float32]:
         """The model's measures, by hour and sensor. Those of a check that is off look healthy."""
-        shape = len(self._places), len(frame.number), len(frame.sensors)
-        if self._table.shape != shape or self._sensors is not frame.sensors.names:
-            self._table, self._sensors = np.full(shape, np.nan, np.float32), frame.sensors.names
+        self._fill(frame, measures)
+        return self._table.take(self._cells[: len(frame.number)], axis=1)
+
+    def _fill(self, frame: Frame, measures: Measures) -> None:
+        if len(frame.number) > len(self._cells) or self._sensors is not frame.sensors.names:
+            self._lay_out(frame)
         for check, (columns, named) in measures.items():
-            if not named:
-                continue
-            places = np.array([self._places.get(f"{check}.{name}", -1) for name in named])
-            stack = np.array(list(named.values()), np.float32)
-            if check in self._off:
-                stack = 0 * stack + np.array(self.model.typical, np.float32)[places, None, None]
-            _spread(stack, places, columns, self._table)
-        return self._table
+            if named and check not in self._cells_of:
+                self._cells_of[check] = self._cells[:, columns].astype(np.uint32).ravel()
+            for name, series in named.items():
+                if (place := self._places.get(f"{check}.{name}")) is not None:
+                    values = 0 * series + self._typical[place] if check in self._off else series
+                    # A view that cannot be written would have the kernel compiled again.
+                    values = plain(values if values.flags.writeable else values.copy())
+                    _spread(values, self._cells_of[check], self._table, place)
+
+    def _lay_out(self, frame: Frame) -> None:
+        sorts = np.tile(frame.sensors.each(model.sort_of), len(frame.number))
+        order = sorts.argsort(kind="stable")
+        self._cells, self._cells_of = order.argsort().reshape(len(frame.number), -1), {}
+        self._sorts = [
+            (forest, sorts[order].searchsorted([sort, sort + 1]))
+            for sort, forest in self.model.forests.items()
+            if sort in sorts
+        ]
+        self._table = np.full((len(self._places), len(sorts)), np.nan, np.float32)
+        self._sensors = frame.sensors.names
 
     def leading_checks(self, sort: int, row: int, sensor: int) -> list[str]:
         """The checks that moved the last block's decision on one hour, the foremost first."""
         forest, moved = self.model.forests[sort], defaultdict[str, float](float)
-        shares = model.contributions(forest.nodes, forest.roots, self._table[:, row, sensor].copy())
+        shares = model.contributions(
+            forest.nodes, forest.roots, self._table[:, self._cells[row, sensor]].copy()
+        )
         for name, share in zip(self.model.measures, shares.tolist(), strict=True):
             moved[name.partition(".")[0]] += share
         ranked = sorted(moved.keys() - {context.NAME, *self._off}, key=lambda name: (-moved[name], name))
@@ -81,11 +103,8 @@ def judgeable(frame: Frame) -> NDArray[np.bool_]:
 
 
 @compiled
-def _spread(
-    stack: NDArray[np.float32], places: NDArray[np.int64], columns: Columns, table: NDArray[np.float32]
-) -> None:
-    for measure in range(len(places)):
-        for hour in range(stack.shape[1] if places[measure] >= 0 else 0):
-            source, target = stack[measure, hour], table[places[measure], hour]
-            for place in range(len(columns)):
-                target[columns[place]] = source[place]
+def _spread(series: Series, cells: NDArray[np.uint32], table: NDArray[np.float32], measure: int) -> None:
+    row, width = table[measure], series.shape[1]
+    for hour in range(len(series)):
+        for column in range(width):
+            row[cells[np.uint64(hour * width + column)]] = series[hour, column]
