@@ -24,9 +24,14 @@ def compiled_sums(function: Kernel) -> Kernel:
     return _kernel(function, fastmath={"reassoc", "contract"})
 
 
-def _kernel(function: Kernel, fastmath: bool | set[str]) -> Kernel:
+def compiled_in_place(function: Kernel) -> Kernel:
+    """For an inner kernel that makes no array. Counting references to its arguments would cost it most."""
+    return _kernel(function, fastmath=False, allocates=False)
+
+
+def _kernel(function: Kernel, fastmath: bool | set[str], allocates: bool = True) -> Kernel:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
-    kernel: Any = numba.njit(nogil=True, **options)(function)
+    kernel: Any = numba.njit(nogil=True, _nrt=allocates, **options)(function)
     kernel._cache = _KernelCache(function)  # numba has no public way to choose a function's folder
     return cast(Kernel, kernel)
 

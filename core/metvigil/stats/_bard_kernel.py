@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.stats._bard_model import ABNORMAL, NORMAL, BardModel, BardState
 from metvigil.stats._noise import unit_noise
 
@@ -36,16 +36,17 @@ def bard_filter(model: BardModel, state: BardState, rows: NDArray[np.floating], 
 @compiled
 def _run(model: BardModel, state: BardState, rows: NDArray[np.float64], seed: int, track: BardTrack) -> None:
     shift_posterior = np.empty((len(state.log_factor), len(model.shifts)))
+    work = np.empty((2, rows.shape[1] * len(model.shifts)))
     for row in range(len(rows)):
         _predict(model, state)
-        _observe(model, state, rows[row], shift_posterior)
+        _observe(model, state, rows[row], shift_posterior, work)
         _describe(model, state, shift_posterior, track, row)
         for kind in range(2):
             _prune(state, kind, model.threshold, unit_noise(seed, 2 * state.step[0] + kind))
         state.step[0] += 1
 
 
-@compiled
+@compiled_in_place
 def _predict(model: BardModel, state: BardState) -> None:
     """Let each segment go on or end; what ends becomes one newborn particle of each type."""
     step = state.step[0]
@@ -67,9 +68,13 @@ def _predict(model: BardModel, state: BardState) -> None:
         state.alive[kind] += 1
 
 
-@compiled
+@compiled_in_place
 def _observe(
-    model: BardModel, state: BardState, row: NDArray[np.float64], shift_posterior: NDArray[np.float64]
+    model: BardModel,
+    state: BardState,
+    row: NDArray[np.float64],
+    shift_posterior: NDArray[np.float64],
+    work: NDArray[np.float64],
 ) -> None:
     """Weigh each abnormal particle by how much the row changes its Bayes factor."""
     weight, sums, lengths = state.weight, state.sums, state.lengths
@@ -80,7 +85,7 @@ def _observe(
             if math.isfinite(row[series]):
                 sums[particle, series] += row[series]
                 lengths[particle, series] += 1
-    _log_joint(model, state, shift_posterior)
+    _log_joint(model, state, shift_posterior, work)
     for particle in range(state.alive[ABNORMAL]):
         factor = _normalise(shift_posterior[particle])
         weight[ABNORMAL, particle] = np.log(weight[ABNORMAL, particle]) + (
@@ -95,24 +100,28 @@ def _observe(
             weight[kind, particle] *= share
 
 
-@compiled
-def _log_joint(model: BardModel, state: BardState, joint: NDArray[np.float64]) -> None:
+@compiled_in_place
+def _log_joint(
+    model: BardModel, state: BardState, joint: NDArray[np.float64], work: NDArray[np.float64]
+) -> None:
     """For each abnormal particle and each shift, the logarithm of that node's term of the Bayes factor."""
     share, sums, lengths = model.affected_share, state.sums, state.lengths
-    terms, excess = np.empty(sums.shape[1]), np.empty(sums.shape[1])
+    exponents, terms, count = work[0], work[1], sums.shape[1]
     for particle in range(state.alive[ABNORMAL]):
         for node in range(len(model.shifts)):
-            shift = model.shifts[node]
-            for series in range(len(terms)):
-                # A large exponent is taken out of its term, which then lies between 0 and 1.
-                exponent = shift * (sums[particle, series] - lengths[particle, series] * shift / 2)
-                larger = share if exponent > 0 else 1 - share
-                terms[series] = larger + (1 - larger) * _fade(exponent)
-                excess[series] = max(exponent, 0.0)
+            shift, own = model.shifts[node], exponents[node * count :]
+            for series in range(count):
+                own[series] = shift * (sums[particle, series] - lengths[particle, series] * shift / 2)
+        for place in range(len(terms)):  # one long loop, which runs on vectors
+            # A large exponent is taken out of its term, which then lies between 0 and 1.
+            larger = share if exponents[place] > 0 else 1 - share
+            terms[place] = larger + (1 - larger) * _fade(exponents[place])
+            exponents[place] = max(exponents[place], 0.0)
+        for node in range(len(model.shifts)):
             logarithm, product = 0.0, model.shift_weights[node]
-            for series in range(len(terms)):
-                logarithm += excess[series]
-                product *= terms[series]
+            for series in range(count):
+                logarithm += exponents[np.uint64(node * count + series)]
+                product *= terms[np.uint64(node * count + series)]
                 if product < 1e-200:
                     logarithm, product = logarithm + np.log(product), 1.0
             joint[particle, node] = logarithm + np.log(product)
@@ -128,7 +137,7 @@ def _fade(exponent: float) -> float:
     return value
 
 
-@compiled
+@compiled_in_place
 def _normalise(logarithms: NDArray[np.float64]) -> float:
     """Turn logarithms of weights into shares, in place, and return the logarithm of the weights' sum."""
     largest = -1e300
@@ -143,7 +152,7 @@ def _normalise(logarithms: NDArray[np.float64]) -> float:
     return largest + math.log(total)
 
 
-@compiled
+@compiled_in_place
 def _describe(
     model: BardModel, state: BardState, shift_posterior: NDArray[np.float64], track: BardTrack, row: int
 ) -> None:
@@ -159,7 +168,7 @@ def _describe(
     for node in range(len(model.shifts)):
         shift, posterior = model.shifts[node], shift_posterior[best, node]
         track.shift[row] += posterior * shift
-        for series in range(len(sums)):
+        for series in range(len(sums) if posterior > 1e-16 else 0):
             exponent = shift * (sums[series] - lengths[series] * shift / 2)
             fade = _fade(exponent)
             shifted = share * (1.0 if exponent > 0 else fade)
@@ -167,7 +176,7 @@ def _describe(
             affected[series] += posterior * shifted / (shifted + unshifted)
 
 
-@compiled
+@compiled_in_place
 def _prune(state: BardState, kind: int, threshold: float, uniform: float) -> None:
     """Stratified rejection control on one pool, which keeps its total weight.
 
@@ -201,7 +210,7 @@ def _prune(state: BardState, kind: int, threshold: float, uniform: float) -> Non
     state.alive[kind] = kept
 
 
-@compiled
+@compiled_in_place
 def _floor_for_one_fewer(weight: NDArray[np.float64]) -> float:
     """The α for which Σ min(1, weight / α) is one less than the number of weights."""
     floor, light = np.inf, len(weight) + 1

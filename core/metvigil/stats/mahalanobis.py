@@ -7,6 +7,7 @@ from metvigil.stats._clouds import points_and_cloud
 
 _FLAT = 1e-12  # a direction with less than this share of the largest variance has none
 _LEAST_SHRINKAGE = 1e-6
+_SAFE_SHRINKAGE = 1e-3  # with this much, the covariance is far from having no inverse
 
 
 def mahalanobis_depth(
@@ -37,19 +38,33 @@ def _squared_distances(
 ) -> NDArray[np.float64]:
     size, dimensions = members.shape
     mean, scale = members.mean(axis=0), members.std(axis=0, ddof=1)
-    _, singular, axes = np.linalg.svd((members - mean) / scale, full_matrices=False)
+    cloud, scaled = (members - mean) / scale, (queries - mean) / scale
+    if shrinkage is not None and shrinkage >= _SAFE_SHRINKAGE:
+        return _shrunk_distances(scaled, cloud * np.sqrt((1 - shrinkage) / (size - 1)), shrinkage)
+    _, singular, axes = np.linalg.svd(cloud, full_matrices=False)
     variances = singular**2 / (size - 1)
     if size <= dimensions or variances[-1] <= _FLAT * variances[0]:
         if shrinkage == 0:
             raise ValueError("the cloud's covariance has no inverse, so shrinkage must be above 0")
         shrinkage = shrinkage or _approximating_shrinkage(variances, size, dimensions)
     shrinkage = shrinkage or 0.0
-    scaled = (queries - mean) / scale
     along = scaled @ axes.T
     squared: NDArray[np.float64] = (along**2 / ((1 - shrinkage) * variances + shrinkage)).sum(axis=1)
     if len(axes) < dimensions:
         squared += ((scaled - along @ axes) ** 2).sum(axis=1) / shrinkage
     return squared
+
+
+def _shrunk_distances(
+    queries: NDArray[np.float64], root: NDArray[np.float64], shrinkage: float
+) -> NDArray[np.float64]:
+    """For the covariance rootᵀ·root + shrinkage·I, solved in the lesser dimension by Woodbury's identity."""
+    if len(root) >= root.shape[1]:
+        solved = np.linalg.solve(root.T @ root + shrinkage * np.eye(root.shape[1]), queries.T)
+    else:
+        along = np.linalg.solve(root @ root.T + shrinkage * np.eye(len(root)), root @ queries.T)
+        solved = (queries.T - root.T @ along) / shrinkage
+    return np.asarray((queries.T * solved).sum(axis=0))
 
 
 def _approximating_shrinkage(variances: NDArray[np.float64], size: int, dimensions: int) -> float:

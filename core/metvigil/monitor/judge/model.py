@@ -3,14 +3,14 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.monitor.traits import nature_code
 from metvigil.monitor.variables import Nature, Variable
 
@@ -31,6 +31,8 @@ NODE = np.dtype(
 
 #: A sweep runs on vectors, and takes about this many cells in the time in which one walks down the tree.
 _SWEEP_GAIN = 8
+#: Fewer cells walk down this many trees at once, before their sums are set against the floors.
+_TREES_AT_ONCE = 6
 
 #: The sorts of sensor are the natures, and then these two, which weather treats in ways of their own.
 THERMOMETER, HYGROMETER = len(Nature), len(Nature) + 1
@@ -70,7 +72,7 @@ class Model:
     def threshold(self, false_alarms_per_year: float, compared: bool) -> NDArray[np.float64]:
         """For each sort."""
         rates, log_odds = self.thresholds["compared" if compared else "alone"]
-        return np.array([np.interp(np.log(false_alarms_per_year), np.log(rates), own) for own in log_odds])
+        return _thresholds(false_alarms_per_year, tuple(rates), tuple(map(tuple, log_odds))).copy()
 
     def probability(self, log_odds: float, sort: int, compared: bool) -> float:
         return round(float(np.interp(log_odds - self.threshold(1.0, compared)[sort], *self.probabilities)), 3)
@@ -85,6 +87,13 @@ class Model:
         }
         with path.open("wb") as file:
             np.savez_compressed(file, notes=np.frombuffer(notes, np.uint8), **arrays)
+
+
+@lru_cache(maxsize=64)
+def _thresholds(
+    budget: float, rates: tuple[float, ...], log_odds: tuple[tuple[float, ...], ...]
+) -> NDArray[np.float64]:
+    return np.array([np.interp(np.log(budget), np.log(rates), own) for own in log_odds])
 
 
 @cache
@@ -117,27 +126,36 @@ def log_odds(
     for place in range(count):
         sums[place], alive[place] = 0, place
         first, last = min(first, cells[place]), max(last, cells[place] + 1)
-    reached, walking = np.empty(max(last - first, 0), np.uint32), np.empty(count, np.uint32)
-    for tree in range(len(roots)):
-        if not count:
-            break
-        if count * _SWEEP_GAIN > last - first:
-            _sweep(nodes, roots[tree], measures, first, reached)
-        else:
+    swept, tree = np.empty(max(last - first, 0), np.uint32), 0
+    room = max(count, min(count, len(swept) // _SWEEP_GAIN) * _TREES_AT_ONCE)
+    reached, walkers = np.empty(room, np.uint32), np.empty((2, room), np.uint32)
+    while count and tree < len(roots):
+        if count * _SWEEP_GAIN > len(swept):
+            trees = 1
+            _sweep(nodes, roots[tree], measures, first, swept)
             for place in range(count):
-                walking[place] = cells[alive[place]] - first
-            _walk(nodes, roots[tree], measures, first, reached, walking[:count])
+                reached[place] = swept[np.uint64(cells[alive[place]] - first)]
+        else:
+            trees = min(_TREES_AT_ONCE, len(roots) - tree)
+            for place in range(count):
+                for ahead in range(trees):
+                    walker = np.uint64(place * trees + ahead)
+                    reached[walker], walkers[0, walker] = roots[tree + ahead], cells[alive[place]]
+            _walk(nodes, measures, walkers[0], reached, walkers[1, : count * trees])
         kept = 0
-        for place in alive[:count]:
-            total = sums[place] + nodes[reached[np.uint32(cells[place] - first)]].value
-            sums[place] = total if total >= floors[tree] else -np.inf
-            alive[np.uint32(kept)] = place
-            kept += total >= floors[tree]
-        count = kept
+        for place in range(count):
+            total, stays = sums[alive[place]], True
+            for ahead in range(trees):
+                total += nodes[reached[np.uint64(place * trees + ahead)]].value
+                stays &= total >= floors[np.uint64(tree + ahead)]
+            sums[alive[place]] = total if stays else -np.inf
+            alive[np.uint64(kept)] = alive[place]
+            kept += stays
+        count, tree = kept, tree + trees
     return sums
 
 
-@compiled
+@compiled_in_place
 def _sweep(
     nodes: NDArray[Any], root: int, measures: NDArray[np.float32], first: int, reached: NDArray[np.uint32]
 ) -> None:
@@ -157,28 +175,28 @@ def _sweep(
         number += 1
 
 
-@compiled
+@compiled_in_place
 def _walk(
     nodes: NDArray[Any],
-    root: int,
     measures: NDArray[np.float32],
-    first: int,
+    cells: NDArray[np.uint32],
     reached: NDArray[np.uint32],
     walking: NDArray[np.uint32],
 ) -> None:
-    """The same for a few of those cells. They take their steps in turn, so none waits for memory alone."""
-    for cell in walking:
-        reached[cell] = root
-    count = len(walking) if nodes[root].measure >= 0 else 0
+    """Take each cell from the node it has `reached` to a leaf. They step in turn, so their waits overlap."""
+    count = 0
+    for walker in range(len(walking)):
+        walking[np.uint64(count)] = walker
+        count += nodes[reached[walker]].measure >= 0
     while count:
         kept = 0
         for place in range(count):
-            cell = walking[place]
-            node = nodes[reached[cell]]
-            value = measures[np.uint32(node.measure), np.uint64(first + cell)]
-            reached[cell] = node.left + _goes_right(value, node.threshold, node.unknown_goes_right != 0)
-            walking[np.uint32(kept)] = cell
-            kept += nodes[reached[cell]].measure >= 0
+            own = walking[place]
+            node = nodes[reached[own]]
+            value = measures[np.uint32(node.measure), cells[own]]
+            reached[own] = node.left + _goes_right(value, node.threshold, node.unknown_goes_right != 0)
+            walking[np.uint64(kept)] = own
+            kept += nodes[reached[own]].measure >= 0
         count = kept
 
 

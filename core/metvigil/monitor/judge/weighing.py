@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled_in_place
 from metvigil.monitor.block import Frame, plain
 from metvigil.monitor.checks.check import measured
 from metvigil.monitor.judge import context, model
@@ -32,7 +32,10 @@ class Judge:
     def __init__(self, settings: MonitorSettings, trained: model.Model | None = None) -> None:
         self.model = trained or model.load(settings.judge_model)
         self._off = settings.disabled_detectors
-        self._places = {name: place for place, name in enumerate(self.model.measures)}
+        #: The model's measures by check, each with its place.
+        self._places: dict[str, dict[str, int]] = defaultdict(dict)
+        for place, (check, _, name) in enumerate(each.partition(".") for each in self.model.measures):
+            self._places[check][name] = place
         self._typical = np.array(self.model.typical, np.float32)
         #: A row a measure, and a column for each cell: one hour of one sensor. Those of a sort lie together.
         self._table = np.zeros((0, 0), np.float32)
@@ -63,14 +66,18 @@ class Judge:
         if len(frame.number) > len(self._cells) or self._sensors is not frame.sensors.names:
             self._lay_out(frame)
         for check, (columns, named) in measures.items():
-            if named and check not in self._cells_of:
+            if not named:
+                continue
+            if check not in self._cells_of:
                 self._cells_of[check] = self._cells[:, columns].astype(np.uint32).ravel()
+            cells, places, off = self._cells_of[check], self._places[check], check in self._off
             for name, series in named.items():
-                if (place := self._places.get(f"{check}.{name}")) is not None:
-                    values = 0 * series + self._typical[place] if check in self._off else series
+                if (place := places.get(name)) is not None:
+                    values = 0 * series + self._typical[place] if off else series
                     # A view that cannot be written would have the kernel compiled again.
-                    values = plain(values if values.flags.writeable else values.copy())
-                    _spread(values, self._cells_of[check], self._table, place)
+                    _spread(
+                        plain(values if values.flags.writeable else values.copy()), cells, self._table, place
+                    )
 
     def _lay_out(self, frame: Frame) -> None:
         sorts = np.tile(frame.sensors.each(model.sort_of), len(frame.number))
@@ -81,7 +88,7 @@ class Judge:
             for sort, forest in self.model.forests.items()
             if sort in sorts
         ]
-        self._table = np.full((len(self._places), len(sorts)), np.nan, np.float32)
+        self._table = np.full((len(self.model.measures), len(sorts)), np.nan, np.float32)
         self._sensors = frame.sensors.names
 
     def leading_checks(self, sort: int, row: int, sensor: int) -> list[str]:
@@ -102,9 +109,7 @@ def judgeable(frame: Frame) -> NDArray[np.bool_]:
     return np.asarray((value == value) & (frame.series["age"] >= LEAST_AGE) & watched)
 
 
-@compiled
+@compiled_in_place
 def _spread(series: Series, cells: NDArray[np.uint32], table: NDArray[np.float32], measure: int) -> None:
-    row, width = table[measure], series.shape[1]
-    for hour in range(len(series)):
-        for column in range(width):
-            row[cells[np.uint64(hour * width + column)]] = series[hour, column]
+    for cell in range(series.size):
+        table[np.uint64(measure), cells[cell]] = series.flat[cell]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_sums
 from metvigil.monitor.neighbours.model import FIT_HOURS, LAG_HOURS, NEIGHBOURS
 from metvigil.monitor.traits import CONTINUOUS, DIRECTION, SPEED
 
@@ -30,6 +30,8 @@ ALIKE = 0.7
 SLOPE, QUALITY = 24, 25
 #: The standard deviation of directions that have nothing to do with each other, clipped as below.
 _UNRELATED_DEGREES, _CLIP_DEGREES = 53.0, 60.0
+#: Sums are taken by the hour of the week, since a loop over one day is too short to run on vectors.
+_WEEK = 7 * 24
 
 
 @compiled
@@ -138,40 +140,21 @@ def _fit_line(
     line: NDArray[np.float64],
 ) -> None:
     """Regress `other` on `own`, with an intercept for each hour of the day."""
-    sums = np.zeros((8, 24))
-    count, x_total, y_total, x_squares, products, y_squares, agreed, moved = (
-        sums[0], sums[1], sums[2], sums[3], sums[4], sums[5], sums[6], sums[7]
-    )  # fmt: skip
-    turning = nature == DIRECTION
-    centre = _mean_turn(own, other) if turning else 0.0
-    for day in range(FIT_HOURS // 24):
-        xs, ys = own[24 * day : 24 * day + 24], other[24 * day : 24 * day + 24]
-        for slot in range(24):  # without branches, so that it runs on vectors
-            x, y = xs[slot], float(ys[slot])
-            known = not math.isnan(x + y)
-            moved[slot] += known & ((x != 0) | (y != 0))
-            agreed[slot] += (x == y) & (x != 0)
-            y = centre + _turn(y - x - centre) if turning else y
-            x, y = x if known and not turning else 0.0, y if known else 0.0
-            count[slot] += known
-            x_total[slot] += x
-            y_total[slot] += y
-            x_squares[slot] += x * x
-            products[slot] += x * y
-            y_squares[slot] += y * y
-    xx = xy = yy = pairs = same = differed = total = squares = 0.0
+    sums = np.zeros((3, _WEEK))
+    count, x_total, y_total = sums[0], sums[1], sums[2]
+    centre = _mean_turn(own, other) if nature == DIRECTION else np.nan
+    squares, xy, yy, same, moved = _sums(own, other, centre, count, x_total, y_total)
+    for hour in range(24, _WEEK):
+        for part in range(len(sums)):
+            sums[part, hour % 24] += sums[part, hour]
+    xx, pairs, total = squares, 0.0, 0.0
     for slot in range(24):
         share = 1 / max(count[slot], 1.0)
-        total, squares = total + x_total[slot], squares + x_squares[slot]
-        xx += x_squares[slot] - x_total[slot] ** 2 * share
-        xy += products[slot] - x_total[slot] * y_total[slot] * share
-        yy += y_squares[slot] - y_total[slot] ** 2 * share
-        pairs, same, differed = (
-            pairs + count[slot],
-            same + agreed[slot],
-            differed + moved[slot] - agreed[slot],
-        )
-    if pairs < max(0.25 * hours, 0.7 * min(hours, LEAST_HOURS)) or same >= COPY_SHARE * (same + differed):
+        pairs, total = pairs + count[slot], total + x_total[slot]
+        xx -= x_total[slot] ** 2 * share
+        xy -= x_total[slot] * y_total[slot] * share
+        yy -= y_total[slot] ** 2 * share
+    if pairs < max(0.25 * hours, 0.7 * min(hours, LEAST_HOURS)) or same >= COPY_SHARE * moved:
         return
     if nature == DIRECTION:
         line[SLOPE], line[QUALITY] = 1.0, 1 - yy / pairs / _UNRELATED_DEGREES**2
@@ -191,6 +174,37 @@ def _fit_line(
         line[slot] = level / weights if count[slot] >= 3 else np.nan
 
 
+@compiled_sums
+def _sums(
+    own: NDArray[np.float64],
+    other: NDArray[np.float32],
+    centre: float,
+    count: NDArray[np.float64],
+    x_total: NDArray[np.float64],
+    y_total: NDArray[np.float64],
+) -> tuple[float, float, float, int, int]:
+    """Over the hours that both have, the sums of x², xy and y², and how many agree and are not both zero.
+
+    The arrays are added to by the hour of the week. With a `centre`, x is 0 and y the turn about that.
+    """
+    xx = xy = yy = 0.0
+    agreed = moved = 0
+    for start in range(0, FIT_HOURS, len(count)):
+        for hour in range(len(count)):  # without branches, so that it runs on vectors
+            x, y = own[np.uint64(start + hour)], np.float64(other[np.uint64(start + hour)])
+            known = not math.isnan(x + y)
+            moved += known & ((x != 0) | (y != 0))
+            agreed += (x == y) & (x != 0)
+            if centre == centre:
+                x, y = 0.0, centre + _turn(y - x - centre)
+            x, y = x if known else 0.0, y if known else 0.0
+            count[hour] += known
+            x_total[hour] += x
+            y_total[hour] += y
+            xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+    return xx, xy, yy, agreed, moved
+
+
 @compiled
 def _line_errors(
     own: NDArray[np.float64],
@@ -200,13 +214,14 @@ def _line_errors(
     errors: NDArray[np.float64],
 ) -> None:
     """The errors about a line, 0 where unknown, scaled so that their products sum to covariances."""
-    count = 0
+    count, slope = 0, line[SLOPE]
     for day in range(FIT_HOURS // 24):
         for slot in range(24):
-            place = 24 * day + slot
-            error = other[place] - line[SLOPE] * own[place] - line[slot]
-            count += not math.isnan(error)
-            errors[place] = 0.0 if math.isnan(error) else _turn(error) if nature == DIRECTION else error
+            errors[24 * day + slot] = line[slot]
+    for place in range(FIT_HOURS):
+        error = other[place] - slope * own[place] - errors[place]
+        count += not math.isnan(error)
+        errors[place] = 0.0 if math.isnan(error) else _turn(error) if nature == DIRECTION else error
     scale = 1 / math.sqrt(max(count - 12, 0.9 * count, 1))  # the intercepts cost up to 12 degrees of freedom
     for place in range(FIT_HOURS):
         errors[place] *= scale
@@ -222,15 +237,12 @@ def _fit_covariance(model: Any, errors: NDArray[np.float64]) -> None:
         model.covariance[first, first] = model.covariance[first, first] * (1 + ridge) + 1e-12
 
 
-@compiled
+@compiled_sums
 def _dot(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:
-    a = b = c = d = 0.0  # four sums, so that none waits for another
-    for block in range(FIT_HOURS // 4):
-        a += first[4 * block] * second[4 * block]
-        b += first[4 * block + 1] * second[4 * block + 1]
-        c += first[4 * block + 2] * second[4 * block + 2]
-        d += first[4 * block + 3] * second[4 * block + 3]
-    return a + b + c + d
+    total = 0.0
+    for place in range(len(first)):
+        total += first[place] * second[place]
+    return total
 
 
 @compiled
@@ -250,7 +262,7 @@ def _fit_own(model: Any, own: NDArray[np.float64]) -> None:
 def _mean_turn(own: NDArray[np.float64], other: NDArray[np.float32]) -> float:
     east = north = 0.0
     for place in range(0, FIT_HOURS, 5):  # it only centres the errors, and sines are slow
-        turn = math.radians(other[place] - own[place])
+        turn = np.float32(math.radians(other[place] - own[place]))
         if not math.isnan(turn):
             east, north = east + math.sin(turn), north + math.cos(turn)
     return math.degrees(math.atan2(east, north))

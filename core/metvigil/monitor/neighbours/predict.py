@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.monitor.neighbours.model import NEIGHBOURS
 from metvigil.monitor.traits import AMOUNT, DIRECTION, SUNLIGHT, clip, difference, from_scale, to_scale
 
@@ -80,7 +80,7 @@ def predict(
     return out
 
 
-@compiled
+@compiled_in_place
 def _compare(
     model: Any,
     traits: Any,
@@ -121,7 +121,7 @@ def _compare(
     now[WITNESSES, sensor] = witnesses
 
 
-@compiled
+@compiled_in_place
 def _solve(model: Any, nature: int, used: int, attempt: int, work: NDArray[np.float64]) -> None:
     """The weights and standard error of generalised least squares, by Cholesky's factor in `work`."""
     slopes, size = work[NEIGHBOURS], 0
@@ -150,7 +150,7 @@ def _solve(model: Any, nature: int, used: int, attempt: int, work: NDArray[np.fl
     model.solved_for[attempt], model.deviation[attempt] = used, 1 / math.sqrt(precision)
 
 
-@compiled
+@compiled_in_place
 def _learn(model: Any, slot: int, residual: float, sound: bool) -> None:
     residual = clip(residual + 0.0, MOST_RESIDUAL)
     model.bias[0] += (residual - model.bias[0]) / BIAS_HOURS[0]
@@ -164,7 +164,7 @@ def _learn(model: Any, slot: int, residual: float, sound: bool) -> None:
         model.spread_excess[slot] = max(spread, _LEAST_SPREAD) - 1
 
 
-@compiled
+@compiled_in_place
 def _volatility(models: NDArray[Any], model: Any, used: int) -> float:
     """How much larger than usual the neighbours' own residuals are, leaving out the largest."""
     total, largest, count = 1.0, 0.0, 1
@@ -175,7 +175,7 @@ def _volatility(models: NDArray[Any], model: Any, used: int) -> float:
     return max(_LEAST_VOLATILITY, (total - largest) / (count - 1)) if count > 2 else 1.0
 
 
-@compiled
+@compiled_in_place
 def predict_amounts(
     nearby: NDArray[np.int64],
     traits: NDArray[Any],
