@@ -10,7 +10,6 @@ from metvigil.stats._count_kernel import (
     LEARNING,
     CountRule,
     count_state,
-    count_steps,
     steps_to_signal,
 )
 from metvigil.stats.count_limits import cached_limit
@@ -62,13 +61,6 @@ def test_the_chart_follows_the_definition(statistic, learning, region):
     assert [chart.update(x).statistic for x in counts] == pytest.approx(
         plain_chart(counts, statistic, region)
     )
-
-
-def test_many_charts_step_together_and_a_missing_count_leaves_its_chart_alone():
-    states = np.full(2, count_state(40, 10))
-    count_steps(states, np.array([8, np.nan]), COUNT_RULES["ewma"])
-    assert states["statistic"] == pytest.approx([0.4, 0])
-    assert states["held_count"].tolist() == [1, 0]
 
 
 def test_cautious_learning_first_pauses_after_the_chosen_time():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ from numpy.typing import DTypeLike, NDArray
 from metvigil.monitor import running
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.running import Series
-from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.sensors import Columns, Fact, Sensors
 from metvigil.monitor.settings import MonitorSettings
 
 #: A score is clipped here, so that one wild hour does not pass for a lasting error.
 MOST_SCORE = 5.0
-_NAN = np.float32(np.nan)
+_NAN, _SINGLE, _BOOL = np.float32(np.nan), np.dtype(np.float32), np.dtype(np.bool_)
 
 
 class Among(NamedTuple):
@@ -38,13 +39,8 @@ class Frame:
     #: A row for each sensor, padded with −1.
     neighbours: NDArray[np.int64]
     nearby: NDArray[np.int64]
-    parts: dict[tuple[str, int], NDArray[Any]] = field(default_factory=dict)
-
-    def part(self, key: str, columns: Columns, cut: Callable[[], NDArray[Any]]) -> NDArray[Any]:
-        """Checks that suit the same sensors share their cuts of the tables."""
-        if (key, id(columns)) not in self.parts:
-            self.parts[key, id(columns)] = cut()
-        return self.parts[key, id(columns)]
+    #: What blocks have worked out, by the `id` of their columns. Checks that suit the same sensors share it.
+    parts: dict[int, dict[str, Any]] = field(default_factory=dict)
 
 
 class _Shared:
@@ -62,7 +58,11 @@ class Block:
     """Each series has a row an hour, and a column for each sensor that the check suits. NaN is unknown.
 
     A check must make the same calls in every block, since each call advances what is stored under its name.
+    It must not change the series that it is given, which other checks share.
     """
+
+    # The memory alone is the check's own. The other attributes are one of the frame's `parts`.
+    __slots__ = "__dict__", "_memory"
 
     #: The hourly value in the variable's unit, and on the scale on which errors are of one size.
     value, scaled = _Shared(), _Shared()
@@ -92,31 +92,50 @@ class Block:
     abnormal, weather = _Shared(), _Shared()
 
     def __init__(self, frame: Frame, columns: Columns, memory: Memory) -> None:
-        self.frame, self.columns, self._memory = frame, columns, memory.align(columns)
-        self.number, self.new_day = frame.number, frame.new_day
-        self.shape = len(frame.number), len(columns)
-        self._all_started = bool(frame.series["age"][0].all())
+        self._memory, self.__dict__ = memory.align(columns), frame.parts.setdefault(id(columns), {})
+        if not self.__dict__:
+            self.frame, self.columns, self.number, self.new_day = frame, columns, frame.number, frame.new_day
+            self.shape = len(frame.number), len(columns)
+            self._cuts: dict[object, NDArray[Any]] = {}
+            #: False for a sensor that was under alarm at midnight.
+            self.learns: NDArray[np.bool_] = frame.learns[columns]
+            self._started = None if np.count_nonzero(self.age[0]) == len(columns) else self.age > 0
+            self._first_slot = (int(frame.number[0]) - 1) % 24
 
-    @property
+    @cached_property
     def best_residual(self) -> Series:
         """The residual against the neighbours, or against the sensor's own forecast where it has none."""
-        return self.frame.part(
-            "best_residual",
-            self.columns,
-            lambda: np.where(self.links("neighbours").max(axis=1) >= 0, self.residual, self.own_score),
-        )
+        return np.where(self.compared, self.residual, self.own_score)
 
-    @property
+    @cached_property
     def best_score(self) -> Series:
         """The same, clipped."""
-        return np.clip(self.best_residual, -MOST_SCORE, MOST_SCORE)
+        return self.best_residual.clip(-MOST_SCORE, MOST_SCORE)
 
-    @property
+    @cached_property
+    def compared(self) -> NDArray[np.bool_]:
+        """Whether each sensor has neighbours."""
+        return np.asarray(self.links("neighbours").max(axis=1) >= 0)
+
+    @cached_property
+    def known(self) -> NDArray[np.bool_]:
+        """Where there is a value."""
+        return np.asarray(self.value == self.value)
+
+    @cached_property
     def resting(self) -> NDArray[np.bool_]:
         """Calm, saturated, dark or dry: where a healthy sensor may stay for long."""
         return np.asarray(
             (self.value <= self.traits["rests_below"]) | (self.value >= self.traits["rests_above"])
         )
+
+    @cached_property
+    def opposite(self) -> Series:
+        """For a thermometer the score of its station's hygrometer, and the other way round.
+
+        A warm spot is a dry one, so weather moves the two opposite ways and a fault does not.
+        """
+        return running.picked(self.frame.series["score"], self.fixed(_opposites))
 
     @property
     def settings(self) -> MonitorSettings:
@@ -127,47 +146,55 @@ class Block:
         """Days since 1970."""
         return (int(self.number[0]) - 1) // 24
 
-    @property
+    @cached_property
     def traits(self) -> NDArray[Any]:
-        return self.frame.part("traits", self.columns, lambda: self.frame.sensors.traits.take(self.columns))
+        return self.fixed(_traits)
 
     @property
     def place(self) -> NDArray[np.float64]:
         """Latitudes, longitudes and elevations."""
         return self.frame.sensors.place[:, self.columns]
 
-    @property
+    @cached_property
     def station(self) -> Columns:
         return self.frame.sensors.station[self.columns]
 
     @property
-    def learns(self) -> NDArray[np.bool_]:
-        """False for a sensor that was under alarm at midnight."""
-        return self.frame.part("learns", self.columns, lambda: self.frame.learns[self.columns])
+    def stations(self) -> tuple[Columns, Columns]:
+        """The place of each station's first sensor in the block, and each sensor's place among those."""
+        return self.fixed(_stations)
+
+    def fixed(self, derive: Callable[[Sensors, Columns], Fact]) -> Fact:
+        """Something about the block's sensors that holds until a sensor is added, removed or moved."""
+        return self.frame.sensors.about(self.columns, derive)
 
     def links(self, name: str) -> NDArray[np.int64]:
         """Each sensor's `neighbours`, or its `nearby` sensors, as places among the block's columns."""
-        return self.frame.part(
-            name, self.columns, lambda: self._places(getattr(self.frame, name)[self.columns])
-        )
+        if (links := self._cuts.get(key := ("links", name))) is None:
+            numbers = getattr(self.frame, name).take(self.columns, axis=0)
+            links = self._cuts[key] = self.fixed(_places).take(numbers)
+        return links
 
     def colocated(self, variable: str, series: str = "value") -> Series:
         """A series of each station's sensor of another variable."""
-        others = self.frame.sensors.colocated(variable)[self.columns]
-        return np.where(others >= 0, self.frame.series[series].take(others, axis=1), _NAN)
+        if (theirs := self._cuts.get(key := ("colocated", variable, series))) is None:
+            others = self.frame.sensors.colocated(variable)[self.columns]
+            theirs = self._cuts[key] = running.picked(plain(self.frame.series[series]), others)
+        return theirs
 
     def share(self, name: str, series: NDArray[Any]) -> None:
         """Offer a series to the checks that run later. Hour checks run before day checks, each by name."""
-        self.frame.series[name] = np.full((len(self.number), len(self.frame.sensors)), np.nan, np.float32)
-        self.frame.series[name][:, self.columns] = series
+        self.frame.series[name] = running.picked(plain(series), self.fixed(_places)[:-1])
 
     def shared(self, name: str) -> Series:
         """A series of the frame by its name. It is NaN if the check that offers it is switched off."""
-        frame, key = self.frame, (name, id(self.columns))
-        if (series := frame.parts.get(key)) is None:
-            if name not in frame.series:
+        if (series := self._cuts.get(name)) is None:
+            if (series := self.frame.series.get(name)) is None:
                 return np.full(self.shape, np.nan, np.float32)
-            series = frame.parts[key] = frame.series[name].take(self.columns, axis=1)
+            if len(self.columns) < series.shape[1]:
+                single = series.dtype is _SINGLE
+                series = running.picked(plain(series), self.columns) if single else series[:, self.columns]
+            self._cuts[name] = series
         return series
 
     def at_station(self, series: NDArray[Any]) -> Series:
@@ -176,19 +203,19 @@ class Block:
 
     def at_neighbours(self, series: NDArray[Any]) -> Among:
         """Over the sensors that each one is compared with."""
-        return Among(*running.among(plain(series), self.links("neighbours")))
+        return self._among(series, "neighbours")
 
     def at_nearby(self, series: NDArray[Any]) -> Among:
         """Over the nearest sensors of the same variable, however well they agree."""
-        return Among(*running.among(plain(series), self.links("nearby")))
+        return self._among(series, "nearby")
 
-    def state(self, name: str, *shape: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    def state(self, name: str, *shape: int, dtype: DTypeLike = _SINGLE) -> NDArray[Any]:
         """An array of the check's own, with the sensors on its last axis. It starts as zeros."""
-        return self._memory.get(name, *shape, dtype=dtype)
+        return self._memory.array(name, shape, dtype)
 
     def anchors(self, name: str, count: int) -> NDArray[np.int64]:
         """The neighbours that `choose_anchors` kept, as a row of places for each of `count`; −1 for none."""
-        return self._places(self._memory.links(name, count) - 1)
+        return self.fixed(_places).take(self._memory.links(name, count) - 1)
 
     def choose_anchors(self, name: str, count: int, lost: NDArray[np.bool_]) -> None:
         """Fill each sensor's empty and `lost` places with its best neighbours that it has not kept yet."""
@@ -202,88 +229,131 @@ class Block:
 
     def means(self, name: str, series: NDArray[Any], *spans: float) -> NDArray[np.float32]:
         """The exponentially weighted means over about so many hours."""
-        return running.means(
-            self._since_start(series), np.array(spans, np.float32), self.state(name, 2, len(spans))
-        )
+        state = self._memory.array(name, (2, len(spans)))
+        return running.means(self._since_start(series), _spans(spans), state)
 
     def mean(self, name: str, series: NDArray[Any], span: float) -> Series:
-        return self.means(name, series, span)[0]  # type: ignore[no-any-return]
+        state = self._memory.array(name, (2, 1))
+        return running.means(self._since_start(series), _spans(span), state)[0]  # type: ignore[no-any-return]
 
     def peak(self, name: str, series: NDArray[Any], span: float) -> Series:
         """The largest value of about the last `span` hours."""
-        return running.peaks(plain(series), float(span), self.state(name))
+        return running.peaks(plain(series), float(span), self._memory.array(name, ()))
 
     def standardised(self, name: str, series: NDArray[Any], guess: float) -> Series:
         """The series over its usual size at this sensor, of which `guess` is a first guess."""
-        series = self._since_start(series)
-        return series / running.usual(np.abs(series), self.learns, float(guess), self.state(name, 2))
+        state = self._memory.array(name, (2,))
+        return running.over_usual(self._since_start(series), self.learns, float(guess), state)
 
     def baseline(self, name: str, series: NDArray[Any], span: float = running.USUAL_SPAN) -> Series:
         """The mean of about `span` earlier values, without those under alarm."""
-        return running.baseline(self._since_start(series), self.learns, float(span), self.state(name, 2))
+        state = self._memory.array(name, (2,))
+        return running.baseline(self._since_start(series), self.learns, float(span), state)
 
     def previous(self, name: str, series: NDArray[Any]) -> Series:
         """The last known value before each hour."""
-        return running.previous(plain(series), self.state(name, 2))
+        return running.previous(plain(series), self._memory.array(name, (2,)))
 
     def total(self, name: str, series: NDArray[Any], restart: NDArray[np.bool_]) -> Series:
         """The sum since the last hour in which `restart` held."""
-        return running.totals(plain(series), np.ascontiguousarray(restart), self.state(name))
+        return running.totals(plain(series), np.ascontiguousarray(restart), self._memory.array(name, ()))
+
+    def hours_since(self, name: str, restart: NDArray[np.bool_]) -> Series:
+        """The hours since the last one in which `restart` held."""
+        return self.total(name, self._ones, restart)
 
     def faded(self, name: str, series: NDArray[Any], by: NDArray[Any], span: float) -> Series:
         """The sum over the time in which about the last `span` of another series went by."""
-        return running.faded(plain(series), plain(by), float(span), self.state(name))
+        return running.faded(plain(series), plain(by), float(span), self._memory.array(name, ()))
 
     def same_hour(self, name: str, series: NDArray[Any], days: float) -> Series:
         """The mean of the values at this hour of the day, on about so many earlier days."""
-        slots = slice(first := (int(self.number[0]) - 1) % 24, first + len(self.number))
-        level, count = self.state(name, 2, 24)[:, slots]
-        before, known = np.where(count > 0, level, _NAN), series == series
-        np.minimum(count + known, days, out=count)
-        np.add(level, (series - level) / np.maximum(count, 1), out=level, where=known)
-        return before
+        state = self._memory.array(name, (2, 24))
+        return running.same_hour(plain(series), self._first_slot, float(days), state)
 
     def yesterday(self, name: str, series: NDArray[Any]) -> Series | None:
         """Gather a series. At the start of a day, give the 24 hours of the day before."""
-        values, known = self.state(name, 2, 24)
-        whole = np.where(known > 0, values, _NAN) if self.new_day else None
-        known *= not self.new_day
-        slots = slice(first := (int(self.number[0]) - 1) % 24, first + len(self.number))
-        values[slots], known[slots] = series, series == series
+        state = self._memory.array(name, (2, 24))
+        whole = running.take_day(state) if self.new_day else None
+        running.put_hours(plain(series), self._first_slot, state)
         return whole
 
     def daily(self, name: str, values: NDArray[Any] | None) -> Series:
         """Hold one value a sensor through the day. None keeps the last ones."""
-        held = self.state(name, 2)
+        state = self._memory.array(name, (2,))
         if values is not None:
-            held[:] = values, values == values
-        return np.where(held[1] > 0, held[0], _NAN)[None].repeat(len(self.number), axis=0)
+            state[0], state[1] = values, values == values
+        return running.held(len(self.number), state)
+
+    @cached_property
+    def _ones(self) -> Series:
+        return np.ones(self.shape, np.float32)
+
+    def _among(self, series: NDArray[Any], links: str) -> Among:
+        found = running.among(plain(series), self.links(links))
+        return Among(found[0], found[1], found[2])
 
     def _since_start(self, series: NDArray[Any]) -> Series:
         """A sensor may be enrolled long before its first value, and must learn nothing from that time."""
-        return plain(series if self._all_started else only(self.age > 0, series))
-
-    def _places(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
-        places = np.full(len(self.frame.sensors) + 1, -1)
-        places[self.columns] = np.arange(len(self.columns))
-        return np.ascontiguousarray(places[numbers])
+        return np.ascontiguousarray(series if self._started is None else only(self._started, series), _SINGLE)
 
 
 def only(condition: NDArray[np.bool_], series: NDArray[Any]) -> Series:
     """The series where the condition holds, and NaN elsewhere."""
+    if condition.ndim == 2 and condition.shape == series.shape:
+        return running.only(np.ascontiguousarray(condition, _BOOL), np.ascontiguousarray(series, _SINGLE))
     return np.where(condition, series, _NAN)
 
 
 def where_known(known: NDArray[Any], condition: NDArray[np.bool_]) -> Series:
     """A condition as 1 or 0, and NaN where `known` is."""
-    return np.where(known == known, condition.astype(np.float32), _NAN)
+    return only(known == known, condition)
+
+
+def or_else(series: NDArray[Any], other: NDArray[Any]) -> Series:
+    """The series, and where that is unknown another of its shape."""
+    return running.or_else(plain(series), plain(other))
+
+
+def or_zero(series: NDArray[Any]) -> Series:
+    """The series, with 0 where it is unknown."""
+    return or_else(series, np.zeros(series.shape, _SINGLE))
 
 
 def log_ratio(first: NDArray[Any], second: NDArray[Any], floor: float) -> Series:
     """The logarithm of a ratio that is near 1 where both are under `floor`."""
+    if first.ndim == 2 and first.shape == second.shape:
+        return np.log(running.ratio(plain(first), plain(second), float(floor)))
     return np.asarray(np.log((np.maximum(first, 0) + floor) / (np.maximum(second, 0) + floor)))
 
 
 def plain(series: NDArray[Any]) -> Series:
     """The one form that kernels are compiled for."""
-    return np.ascontiguousarray(series, np.float32)
+    return np.ascontiguousarray(series, _SINGLE)
+
+
+@cache
+def _spans(spans: float | tuple[float, ...]) -> NDArray[np.float32]:
+    return np.array(spans, np.float32, ndmin=1)
+
+
+def _traits(sensors: Sensors, columns: Columns) -> NDArray[Any]:
+    return sensors.traits.take(columns)
+
+
+def _places(sensors: Sensors, columns: Columns) -> Columns:
+    """By sensor number, its place among the columns, or −1. The number −1 has none too."""
+    places = np.full(len(sensors) + 1, -1)
+    places[columns] = np.arange(len(columns))
+    return places
+
+
+def _stations(sensors: Sensors, columns: Columns) -> tuple[Columns, Columns]:
+    return np.unique(sensors.station[columns], return_index=True, return_inverse=True)[1:]
+
+
+def _opposites(sensors: Sensors, columns: Columns) -> Columns:
+    thermometer = np.where(sensors.traits["rests_above"] < np.inf, sensors.colocated("air_temperature"), -1)
+    return np.where(sensors.traits["shielded"] > 0, sensors.colocated("relative_humidity"), thermometer)[
+        columns
+    ]

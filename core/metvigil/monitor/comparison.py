@@ -17,7 +17,8 @@ from metvigil.monitor.neighbours.select import NEARBY
 from metvigil.monitor.sensors import Sensors
 from metvigil.monitor.table import Table
 from metvigil.monitor.times import HOUR
-from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, SPEED
+from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, SPEED, nature_code
+from metvigil.monitor.variables import Variable
 
 #: Below this wind speed, in m/s, directions are too local to compare.
 LIGHT_WIND = 1.2
@@ -77,7 +78,8 @@ class Comparison:
         own = own_past.own_scores(self.pasts, traits, first, value, learns & (series["failed"] == 0))
         scaled, cadence, circular = own[own_past.SCALED], own[own_past.CADENCE], traits["nature"] == DIRECTION
         wind = sensors.colocated("wind_speed")
-        scaled[(value.take(wind, axis=1) < LIGHT_WIND) & (circular & (wind >= 0))] = np.nan
+        if vanes := circular.any():
+            scaled[(value.take(wind, axis=1) < LIGHT_WIND) & (circular & (wind >= 0))] = np.nan
         history = only(series["failed"] == 0, scaled)
         sound = learns & (history == history)
         told = by.predict(self.models, traits, (first - 1) % 24, scaled, sound)
@@ -85,12 +87,13 @@ class Comparison:
         by.predict_amounts(nearby, traits, value, sound, cadence, self._memory.get("owed"), told)
 
         error = value - told[by.IN_UNITS]
-        error[:, circular] = (error[:, circular] + 180) % 360 - 180
+        if vanes:
+            error[:, circular] = (error[:, circular] + 180) % 360 - 180
         # Where no tolerance is stated, an error matters if it is large beside the hour-to-hour changes.
         unit = np.where(traits["tolerance"] > 0, traits["tolerance"], own[own_past.FORECAST_SIGMA])
         unit = unit.astype(np.float32)
         residual = told[by.RESIDUAL] / told[by.VOLATILITY]
-        score = np.clip(residual, -MOST_SCORE, MOST_SCORE)
+        score = residual.clip(-MOST_SCORE, MOST_SCORE)
         leaning = np.where((neighbours >= 0).any(axis=1), score, own[own_past.DEPARTURE])
         lean = running.means(leaning, np.array([SIDE_HOURS], np.float32), self._memory.get("side", 2, 1))[0]
         given = (series["given"] > 0).astype(np.float32)
@@ -104,8 +107,8 @@ class Comparison:
             "residual": residual,
             "score": score,
             "error": only(score == score, error / unit),
-            "plain_score": np.clip(told[by.PLAIN], -MOST_SCORE, MOST_SCORE),
-            "side": np.where(lean < 0, np.float32(-1), np.float32(1)),
+            "plain_score": told[by.PLAIN].clip(-MOST_SCORE, MOST_SCORE),
+            "side": 1 - 2 * (lean < 0).astype(np.float32),
             "own_score": own[own_past.OWN_SCORE],
             "departure": own[own_past.DEPARTURE],
             "change": own[own_past.CHANGE] / unit,
@@ -113,7 +116,7 @@ class Comparison:
             "witnesses": told[by.WITNESSES],
             "sigma": told[by.SIGMA_IN_UNITS] / unit,
             "own_sigma": own[own_past.FORECAST_SIGMA] / unit,
-            "quality": np.broadcast_to(self.models["quality"], value.shape),
+            "quality": self.models["quality"][None].repeat(len(value), axis=0),
         } | self._time_of_day(number, noon)
         table.write("history", first, history)
         table.write("expected", first, told[by.IN_UNITS])
@@ -132,7 +135,7 @@ class Comparison:
 
     def _time_of_day(self, number: NDArray[np.int64], noon: NDArray[np.float32]) -> dict[str, NDArray[Any]]:
         middle = number[:, None] - 0.5
-        angle = ((middle % 24 - noon) * np.pi / 12).astype(np.float32)
+        angle = ((middle % 24).astype(np.float32) - noon) * np.float32(np.pi / 12)
         height = sun.cos_zenith(middle * HOUR, *self._sensors.place[:2]).astype(np.float32)
         return {"sun": height, "day_cosine": np.cos(angle), "day_sine": np.sin(angle)}
 
@@ -146,7 +149,7 @@ class Comparison:
         lacking = np.isnan(table.read("expected", start, last - 1)) & (
             table.read("verdict", start, last - 1) <= DOUBTED
         )
-        lacking &= np.isin(self._sensors.traits["nature"], (CONTINUOUS, SPEED))
+        lacking &= self._sensors.each(_runs_smoothly)
         if not lacking.any():
             return
         values = only(table.read("failed", start - 1, last) == 0, table.read("value", start - 1, last))
@@ -154,6 +157,10 @@ class Comparison:
         line = only(spread == spread, line)
         for name, part in (("estimate", line), ("uncertainty", INTERVAL * _INTERPOLATION_ERROR * spread)):
             table.write(name, start, np.where(lacking, part, table.read(name, start, last - 1)))
+
+
+def _runs_smoothly(variable: Variable) -> bool:
+    return nature_code(variable) in (CONTINUOUS, SPEED)
 
 
 def _waiting(

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 from metvigil.monitor.sensors import Columns
 
 _COLUMNS, _LINKS = "#columns", "#links."
+_SINGLE = np.dtype(np.float32)
 
 
 class Memory:
@@ -20,8 +21,12 @@ class Memory:
 
     def get(self, name: str, *shape: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         """The array of this name. A new name starts blank, and so does one whose form has changed."""
+        return self.array(name, shape, dtype)
+
+    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = _SINGLE) -> NDArray[Any]:
+        """As `get`, for callers that ask hundreds of times an hour."""
         array = self.arrays.get(name)
-        if array is None or array.shape[:-1] != shape or array.dtype != dtype:
+        if array is None or array.shape[:-1] != shape or (array.dtype is not dtype and array.dtype != dtype):
             array = self.arrays[name] = np.zeros((*shape, len(self.columns)), dtype)
         return array
 

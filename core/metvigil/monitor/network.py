@@ -364,7 +364,10 @@ class NetworkStage:
 
 
 def _take(checked: Checked, rows: NDArray[np.bool_] | NDArray[np.intp]) -> Checked:
-    return Checked(checked.batch.take(rows), checked.verdicts[rows])
+    # Indexing copies records field by field, and `take` copies their bytes.
+    return Checked(
+        checked.batch.take(rows), checked.verdicts.take(np.arange(len(checked.batch))[rows], axis=0)
+    )
 
 
 def _slices(checked: Checked, hours: NDArray[np.int64]) -> Iterator[Checked]:

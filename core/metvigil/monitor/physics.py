@@ -131,6 +131,11 @@ def radiation_excess(
 @also_compiled
 def night_offset_excess(radiation: Any, times: Any, latitude: Any, longitude: Any, interval: Any) -> Any:
     """Radiation is near zero in the dark. The excess is 0 unless it is dark for `interval` either side."""
-    highest = highest_cos_zenith(times, latitude, longitude, interval + CLOCK_SLACK)
+    return dark_excess(radiation, highest_cos_zenith(times, latitude, longitude, interval + CLOCK_SLACK))
+
+
+@also_compiled
+def dark_excess(radiation: Any, highest: Any) -> Any:
+    """The same, given the `highest` cosine of the sun's zenith angle in that time."""
     dark = np.maximum(np.sign(DUSK - highest), 0.0)
     return dark * np.maximum(radiation - NIGHT_HIGHEST, NIGHT_LOWEST - radiation)

@@ -1,6 +1,7 @@
-"""Running statistics of tables that have a row an hour and a column a sensor. NaN is a missing value."""
+"""Running statistics of tables that have a row an hour and a column a sensor. NaN is a missing value.
 
-import math
+Inner loops run over the sensors, in single precision and without branches, so that they run on vectors.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ _MOST_USUAL = 3.0
 _GUESS_WEIGHT = 48.0
 #: A mean whose values have faded to less than this weight is unknown again.
 _LEAST_WEIGHT = 0.02
+_NAN, _ZERO, _ONE = np.float32(np.nan), np.float32(0), np.float32(1)
 
 
 @compiled
@@ -53,18 +55,19 @@ def peaks(series: Series, span: float, state: NDArray[np.float32]) -> Series:
 
 
 @compiled
-def usual(series: Series, learns: NDArray[np.bool_], guess: float, state: NDArray[np.float32]) -> Series:
-    """The long mean of a series that is never negative, as it stood before each value."""
+def over_usual(series: Series, learns: NDArray[np.bool_], guess: float, state: NDArray[np.float32]) -> Series:
+    """Each value over the long mean of the series' size, as that stood before it."""
     out, level, count = np.empty(series.shape, np.float32), state[0], state[1]
+    first, small, least = np.float32(guess), np.float32(guess / 4), np.float32(guess / 100)
     for hour in range(len(series)):
         for column in range(len(level)):
-            before = level[column] if count[column] else guess
-            out[hour, column] = before
-            if learns[column] and series[hour, column] == series[hour, column]:
-                count[column] = min(count[column] + 1, USUAL_SPAN)
-                most = _MOST_USUAL * max(before, guess / 4)
-                step = (min(series[hour, column], most) - before) / (count[column] + _GUESS_WEIGHT)
-                level[column] = max(before + step, guess / 100)
+            value, stored, seen = series[hour, column], level[column], count[column]
+            before, learned = stored if seen else first, learns[column] & (value == value)
+            out[hour, column] = value / before
+            more = min(seen + _ONE, np.float32(USUAL_SPAN))
+            size = min(abs(value), np.float32(_MOST_USUAL) * max(before, small))
+            after = max(before + (size - before) / (more + np.float32(_GUESS_WEIGHT)), least)
+            level[column], count[column] = after if learned else stored, more if learned else seen
     return out
 
 
@@ -74,22 +77,71 @@ def baseline(series: Series, learns: NDArray[np.bool_], span: float, state: NDAr
     out, level, count = np.empty(series.shape, np.float32), state[0], state[1]
     for hour in range(len(series)):
         for column in range(len(level)):
-            out[hour, column] = level[column] if count[column] else np.nan
-            if learns[column] and series[hour, column] == series[hour, column]:
-                count[column] = min(count[column] + 1, span)
-                level[column] += (series[hour, column] - level[column]) / count[column]
+            value, before, seen = series[hour, column], level[column], count[column]
+            out[hour, column] = before if seen else _NAN
+            learned, more = learns[column] & (value == value), min(seen + _ONE, np.float32(span))
+            level[column] = before + (value - before) / more if learned else before
+            count[column] = more if learned else seen
+    return out
+
+
+@compiled
+def same_hour(series: Series, first_slot: int, days: float, state: NDArray[np.float32]) -> Series:
+    """The same for each hour of the day. `state` has the means and their counts, by that hour."""
+    out = np.empty(series.shape, np.float32)
+    for hour in range(len(series)):
+        level, count = state[0, first_slot + hour], state[1, first_slot + hour]
+        for column in range(len(level)):
+            value, before, seen = series[hour, column], level[column], count[column]
+            out[hour, column] = before if seen else _NAN
+            count[column] = more = min(seen + np.float32(value == value), np.float32(days))
+            level[column] = before + (value - before) / max(more, _ONE) if value == value else before
     return out
 
 
 @compiled
 def previous(series: Series, state: NDArray[np.float32]) -> Series:
     """The last value before each hour, however long ago. `state` has that value and whether there is one."""
-    out = np.empty(series.shape, np.float32)
+    out, last, known = np.empty(series.shape, np.float32), state[0], state[1]
     for hour in range(len(series)):
-        for column in range(series.shape[1]):
-            out[hour, column] = state[0, column] if state[1, column] else np.nan
-            if series[hour, column] == series[hour, column]:
-                state[0, column], state[1, column] = series[hour, column], 1
+        for column in range(len(last)):
+            value, before, seen = series[hour, column], last[column], known[column]
+            out[hour, column] = before if seen else _NAN
+            last[column], known[column] = (
+                value if value == value else before,
+                _ONE if value == value else seen,
+            )
+    return out
+
+
+@compiled
+def held(hours: int, state: NDArray[np.float32]) -> Series:
+    """The values of such a state, for so many hours."""
+    out = np.empty((hours, state.shape[1]), np.float32)
+    for hour in range(hours):
+        for column in range(state.shape[1]):
+            value = state[0, column]
+            out[hour, column] = value if state[1, column] else _NAN
+    return out
+
+
+@compiled
+def put_hours(series: Series, first_slot: int, day: NDArray[np.float32]) -> None:
+    """`day` has values, and whether each is known, by the hour of the day."""
+    for hour in range(len(series)):
+        values, known = day[0, first_slot + hour], day[1, first_slot + hour]
+        for column in range(len(values)):
+            values[column], known[column] = series[hour, column], series[hour, column] == series[hour, column]
+
+
+@compiled
+def take_day(day: NDArray[np.float32]) -> Series:
+    """The values that were put, which are then forgotten."""
+    out = np.empty(day.shape[1:], np.float32)
+    for hour in range(len(out)):
+        for column in range(out.shape[1]):
+            value = day[0, hour, column]
+            out[hour, column], day[1, hour, column] = value if day[1, hour, column] else _NAN, 0
     return out
 
 
@@ -99,50 +151,67 @@ def totals(series: Series, restart: NDArray[np.bool_], state: NDArray[np.float32
     out = np.empty(series.shape, np.float32)
     for hour in range(len(series)):
         for column in range(len(state)):
-            if restart[hour, column]:
-                state[column] = 0
-            elif series[hour, column] == series[hour, column]:
-                state[column] += series[hour, column]
-            out[hour, column] = state[column]
+            value = series[hour, column]
+            total = state[column] + (value if value == value else _ZERO)
+            out[hour, column] = state[column] = _ZERO if restart[hour, column] else total
     return out
 
 
 @compiled
 def among(series: Series, others: NDArray[np.int64]) -> NDArray[np.float32]:
     """The mean, the least and the greatest of the values in each column's `others`, which −1 pads."""
-    out = np.full((3, *series.shape), np.nan, np.float32)
+    out, columns = np.empty((3, *series.shape), np.float32), series.shape[1]
+    count, theirs = np.empty(columns, np.float32), np.empty((others.shape[1], columns), np.uint32)
+    values = np.empty(columns + 1, np.float32)  # with a blank in front, for the padding
+    values[0] = _NAN
+    for column in range(columns):
+        for place in range(len(theirs)):
+            theirs[place, column] = others[column, place] + 1
+    picks = np.empty(columns, np.float32)
     for hour in range(len(series)):
-        values = series[hour]
-        for column in range(len(others)):
-            total, least, greatest, count = np.float32(0), np.float32(np.inf), np.float32(-np.inf), 0
-            for place in range(others.shape[1]):
-                value = values[others[column, place]]
-                if others[column, place] >= 0 and not math.isnan(value):
-                    total, least, greatest = total + value, min(least, value), max(greatest, value)
-                    count += 1
-            if count:
-                out[0, hour, column], out[1, hour, column] = total / count, least
-                out[2, hour, column] = greatest
+        total, least, greatest = out[0, hour], out[1, hour], out[2, hour]
+        for column in range(columns):
+            values[column + 1], total[column], count[column] = series[hour, column], 0, 0
+        for column in range(columns):
+            least[column], greatest[column] = np.inf, -np.inf
+        for place in range(len(theirs)):
+            for column in range(columns):
+                picks[column] = values[theirs[place, column]]
+            for column in range(columns):
+                value, low, high = picks[column], least[column], greatest[column]
+                total[column] += value if value == value else _ZERO
+                count[column] += np.float32(value == value)
+                least[column], greatest[column] = (
+                    value if value < low else low,
+                    value if value > high else high,
+                )
+        for column in range(columns):
+            total[column] /= count[column]
+            low, high = least[column], greatest[column]
+            least[column], greatest[column] = low if count[column] else _NAN, high if count[column] else _NAN
     return out
 
 
 @compiled
 def colocated_mean(series: Series, station: NDArray[np.int64]) -> Series:
     """The mean of the values of each column's station, without its own."""
-    out = np.full(series.shape, np.nan, np.float32)
-    total, count = np.zeros(station.max() + 1), np.zeros(station.max() + 1)
-    for hour in range(len(series)):
-        values = series[hour]
-        total[:], count[:] = 0, 0
-        for column in range(len(values)):
-            if values[column] == values[column]:
-                total[station[column]] += values[column]
-                count[station[column]] += 1
-        for column in range(len(values)):
-            known = values[column] == values[column]
-            if count[station[column]] > known:
-                others = total[station[column]] - (values[column] if known else 0.0)
-                out[hour, column] = others / (count[station[column]] - known)
+    out, stations = np.empty(series.shape, np.float32), 0
+    for number in station:
+        stations = max(stations, number + 1)
+    sums = np.empty((stations, 2, len(series)))
+    sums[:] = 0
+    for column in range(len(station)):
+        own = np.uint64(station[column])
+        for hour in range(len(series)):
+            value = series[hour, column]
+            sums[own, 0, hour] += value if value == value else _ZERO
+            sums[own, 1, hour] += value == value
+    for column in range(len(station)):
+        own = np.uint64(station[column])
+        for hour in range(len(series)):
+            value = series[hour, column]
+            total = sums[own, 0, hour] - (value if value == value else _ZERO)
+            out[hour, column] = total / (sums[own, 1, hour] - (value == value))  # 0 / 0 with no other
     return out
 
 
@@ -155,4 +224,45 @@ def faded(series: Series, by: Series, span: float, state: NDArray[np.float32]) -
             if series[hour, column] + by[hour, column] > 0:
                 state[column] = state[column] / (1 + by[hour, column] / span) + series[hour, column]
             out[hour, column] = state[column]
+    return out
+
+
+@compiled
+def picked(series: Series, columns: NDArray[np.int64]) -> Series:
+    """Some columns of a series, where −1 is a column of NaN."""
+    out = np.empty((len(series), len(columns)), np.float32)
+    for hour in range(len(series)):
+        for place in range(len(columns)):
+            value = series[hour, np.uint64(max(columns[place], 0))]
+            out[hour, place] = value if columns[place] >= 0 else _NAN
+    return out
+
+
+@compiled
+def only(condition: NDArray[np.bool_], series: Series) -> Series:
+    out = np.empty(series.shape, np.float32)
+    for cell in range(series.size):
+        value = series.flat[cell]
+        out.flat[cell] = value if condition.flat[cell] else _NAN
+    return out
+
+
+@compiled
+def or_else(series: Series, other: Series) -> Series:
+    if series.shape != other.shape:
+        raise ValueError("the two series differ in shape")
+    out = np.empty(series.shape, np.float32)
+    for cell in range(series.size):
+        value, spare = series.flat[cell], other.flat[cell]
+        out.flat[cell] = value if value == value else spare
+    return out
+
+
+@compiled
+def ratio(first: Series, second: Series, floor: float) -> Series:
+    """The ratio of what is over 0 in each, with `floor` added to both."""
+    out, added = np.empty(first.shape, np.float32), np.float32(floor)
+    for cell in range(first.size):
+        over, under = first.flat[cell], second.flat[cell]
+        out.flat[cell] = ((_ZERO if over < 0 else over) + added) / ((_ZERO if under < 0 else under) + added)
     return out

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import astuple
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from metvigil.monitor.variables import Variable
 #: A station's id and a variable's name.
 Sensor = tuple[str, str]
 Columns = NDArray[np.int64]
+Fact = TypeVar("Fact")
 
 #: A reference series is held as a station whose id is this and its own station's. No real id is like that.
 REFERENCE = "\x01reference:"
@@ -56,12 +57,12 @@ class Sensors:
     def describe(self, station: str, info: StationInfo) -> None:
         self.infos[station] = info
         self._derived.pop("place", None)
+        self._derived.pop("about", None)
 
     def columns(self, batch: Batch) -> NDArray[np.int64]:
         """Enrol a batch's new sensors, and give the numbers by its stations and variables, or −1."""
         columns = batch.look_up(self.numbers)
-        new = batch.present & (columns < 0)[batch.station]
-        if not new.any():
+        if columns.min(initial=0) >= 0 or not (new := batch.present & (columns < 0)[batch.station]).any():
             return columns
         rows, places = np.nonzero(new)
         pairs = dict.fromkeys(zip(batch.station[rows].tolist(), places.tolist(), strict=True))
@@ -118,8 +119,20 @@ class Sensors:
         return self._once("place", lambda: np.array([astuple(i)[:3] for i in infos], float).reshape(-1, 3).T)
 
     def suited(self, suits: Callable[[Variable], bool]) -> Columns:
-        """The numbers of the sensors whose variables pass a test."""
-        return self._once(("suited", suits), lambda: np.flatnonzero(self.each(suits)))
+        """The numbers of the sensors whose variables pass a test. The same sensors give the same array."""
+        if (key := ("suited", suits)) not in self._derived:
+            columns = np.flatnonzero(self.each(suits))
+            self._derived[key] = self._derived.setdefault(columns.tobytes(), columns)
+        suited: Columns = self._derived[key]
+        return suited
+
+    def about(self, columns: Columns, derive: Callable[["Sensors", Columns], Fact]) -> Fact:
+        """Something about the sensors that `suited` gave, which is worked out once."""
+        facts = self._derived.setdefault("about", {})
+        if (key := (derive, id(columns))) not in facts:
+            facts[key] = derive(self, columns), columns  # so that no other array gets this `id`
+        fact: Fact = facts[key][0]
+        return fact
 
     def each(self, fact: Callable[[Variable], Any]) -> NDArray[Any]:
         """A fact about each sensor's variable."""
@@ -132,8 +145,12 @@ class Sensors:
 
     def colocated(self, variable: str) -> Columns:
         """For each sensor, the number of its station's sensor of `variable`, or −1."""
-        numbers = (self.numbers[station].get(variable, -1) for station, _ in self.names)
-        return self._once(("colocated", variable), lambda: np.fromiter(numbers, np.int64))
+        return self._once(
+            ("colocated", variable),
+            lambda: np.array(
+                [self.numbers[station].get(variable, -1) for station, _ in self.names], np.int64
+            ),
+        )
 
     def dump(self) -> dict[str, Any]:
         return {"sensors": self.names, "infos": {name: astuple(info) for name, info in self.infos.items()}}

@@ -73,10 +73,9 @@ class Table:
         """Add readings, all of hours that are held. `columns` is from `Sensors.columns`."""
         station, times, values, _ = checked.batch.kernel_columns()
         hours = hour_of(times)
-        np.fmax.at(self._newest, (hours - 1) % RECENT_HOURS, times)
         flags, usable = (np.array(part, order="C") for part in (checked.flags, checked.verdicts["usable"]))
         cells: list[Any] = [*(self._rings[name] for name in MEASURED), self._changed, self._sensors.traits]
-        cells += columns, station, hours, values, flags, usable
+        cells += self._newest, columns, station, times, hours, values, flags, usable
         _add(*cells)
 
     def put(self, column: int, hours: SensorHours, *, heard: bool = True) -> None:
@@ -101,13 +100,13 @@ class Table:
     def read(self, name: str, first: int, last: int, columns: Any = None) -> NDArray[Any]:
         """A copy of some hours of a field, blank where they are not held."""
         ring = self._rings[name][:, : len(self._sensors)]
-        hours = np.arange(first, last + 1)
-        rows = (hours - 1) % len(ring)
+        rows = _rows(first, last, len(ring))
         if columns is None or isinstance(columns, int):
-            part: NDArray[Any] = ring[rows, slice(None) if columns is None else columns]
+            part: NDArray[Any] = ring[rows, slice(None) if columns is None else columns].copy()
         else:
-            part = ring[rows[:, None], columns]
+            part = ring[rows, columns] if isinstance(rows, slice) else ring[rows[:, None], columns]
         if first <= self.last - len(ring) or last > self.last:
+            hours = np.arange(first, last + 1)
             part[(hours <= self.last - len(ring)) | (hours > self.last)] = _ARRAYS[name][1]
         return part
 
@@ -179,8 +178,10 @@ def _add(
     above: NDArray[np.float32],
     changed: NDArray[np.int64],
     traits: NDArray[Any],
+    newest: NDArray[np.float64],
     columns: NDArray[np.int64],
     station: NDArray[np.int32],
+    times: NDArray[np.float64],
     hours: NDArray[np.int64],
     readings: NDArray[np.float64],
     flags: NDArray[np.uint8],
@@ -188,9 +189,11 @@ def _add(
 ) -> None:
     """For a direction, `below` and `above` hold the sums of the eastward and the northward parts."""
     for row in range(len(hours)):
+        slot = (hours[row] - 1) % RECENT_HOURS
+        newest[slot] = np.fmax(newest[slot], times[row])
         for place in range(readings.shape[1]):
             reading, column = readings[row, place], columns[station[row], place]
-            cell = (hours[row] - 1) % RECENT_HOURS, column
+            cell = slot, column
             if flags[row, place] == 0 or math.isnan(reading) or given[cell] == _MOST_READINGS:
                 continue
             given[cell] += 1

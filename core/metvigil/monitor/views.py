@@ -81,7 +81,7 @@ class Views:
                 self.peaks[name].align(columns).get("peaks", SHOWN_DAYS, dtype=np.float16)[day % SHOWN_DAYS]
             )
             # A blank is 0, so no peak is under a thousandth.
-            peak = np.nan_to_num(np.clip(np.fmax.reduce(result.statistic), 1e-3, 6e4))
+            peak = np.fmax(np.fmax.reduce(result.statistic).clip(1e-3, 6e4), 0)
             today[:] = peak if found.frame.new_day else np.maximum(peak, today)
 
     def keep(self, kept: NDArray[np.bool_]) -> None:

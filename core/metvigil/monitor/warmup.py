@@ -9,7 +9,6 @@ from metvigil.monitor.network import NetworkStage
 from metvigil.monitor.reading.records import VERDICT
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.times import HOUR
-from metvigil.stats._nplr_kernel import nplr_step
 
 
 def compile_kernels() -> None:
@@ -27,5 +26,7 @@ def compile_kernels() -> None:
     verdicts = np.zeros(values.shape, VERDICT)
     verdicts["flag"], verdicts["usable"], verdicts["cadence"] = Flag.GOOD, True, HOUR
     NetworkStage(MonitorSettings(), ordered=True).update(reading.Checked(batch, verdicts))
-    nplr_step(np.zeros(1, hybrid.RANKS)[0], 0.0, hybrid.WEIGHTS, True)
+    hybrid.chart_depths(
+        np.zeros(1, hybrid.RANKS), np.zeros(1, np.int64), np.zeros(1, np.float32), hybrid.WEIGHTS
+    )
     reading.compile_kernels()

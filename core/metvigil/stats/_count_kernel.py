@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
 
@@ -56,14 +55,6 @@ def count_step(state: Any, count: float, rule: CountRule) -> float:
         state.learned_count += state.held_count
         state.held_total = state.held_count = 0.0
     return float(state.statistic)
-
-
-@compiled
-def count_steps(states: NDArray[np.void], counts: NDArray[np.float64], rule: CountRule) -> None:
-    """One step of many charts. A chart whose count is NaN stays as it is."""
-    for chart in range(len(states)):
-        if not math.isnan(counts[chart]):
-            count_step(states[chart], counts[chart], rule)
 
 
 @compiled

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil._compiled import compiled
 from metvigil.monitor.block import Block
 
 #: A curve is the means of its three-hour parts, of which it needs half. So many days are kept.
@@ -27,18 +28,42 @@ class Curves:
     @classmethod
     def of(cls, block: Block) -> "Curves | None":
         """At the start of a day, the day before."""
-        hours = block.yesterday("scores", np.clip(block.best_residual, -MOST_RESIDUAL, MOST_RESIDUAL))
+        hours = block.yesterday("scores", block.best_residual.clip(-MOST_RESIDUAL, MOST_RESIDUAL))
         if hours is None:
             return None
-        parts = hours.reshape(POINTS, 24 // POINTS, -1)
-        known = (parts == parts).sum(axis=1, dtype=np.float32)
-        today, usable = np.nansum(parts, axis=1) / np.maximum(known, 1), (known > 0).sum(axis=0) >= POINTS / 2
+        today, usable = _curves(hours)
         state = block.state("curves", DAYS, POINTS), block.state("count", dtype=np.int32)
         return cls(today, usable, *state, block.learns)
 
-    def learn(self) -> NDArray[np.intp]:
-        """Add the day to the rings, unless the sensor is under alarm. Returns those that did."""
-        places = np.flatnonzero(self.usable & self.learns)
-        self.earlier[self.count[places] % DAYS, :, places] = self.today[:, places].T
-        self.count[places] += 1
-        return places
+    def learn(self) -> None:
+        """Add the day to the rings, unless the sensor is under alarm."""
+        _learn(self.today, self.usable & self.learns, self.earlier, self.count)
+
+
+@compiled
+def _curves(hours: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    curves, usable = np.empty((POINTS, hours.shape[1]), np.float32), np.empty(hours.shape[1], np.bool_)
+    for sensor in range(len(usable)):
+        parts = 0
+        for point in range(POINTS):
+            total, count = np.float32(0), 0
+            for hour in range(point * 24 // POINTS, (point + 1) * 24 // POINTS):
+                if hours[hour, sensor] == hours[hour, sensor]:
+                    total, count = total + hours[hour, sensor], count + 1
+            curves[point, sensor], parts = total / max(count, 1), parts + (count > 0)
+        usable[sensor] = parts >= POINTS / 2
+    return curves, usable
+
+
+@compiled
+def _learn(
+    today: NDArray[np.float32],
+    learns: NDArray[np.bool_],
+    earlier: NDArray[np.float32],
+    count: NDArray[np.int32],
+) -> None:
+    for sensor in range(len(count)):
+        if learns[sensor]:
+            for point in range(POINTS):
+                earlier[count[sensor] % DAYS, point, sensor] = today[point, sensor]
+            count[sensor] += 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_zero
 
 #: A day's total needs this many of its hours.
 LEAST_HOURS = 18
@@ -34,7 +34,7 @@ class RainDay:
         if hours is None:
             return None
         links, whole = block.links("nearby"), (hours == hours).sum(axis=0) * block.cadence[0] >= LEAST_HOURS
-        total = only(whole, np.nansum(hours, axis=0))
+        total = only(whole, or_zero(hours).sum(axis=0))
         theirs = np.sort(only(links >= 0, only(block.learns, total)[links]), axis=1)
         count, places = (theirs == theirs).sum(axis=1), np.arange(len(links))
         median = (theirs[places, (count - 1) // 2] + theirs[places, count // 2]) / 2
@@ -51,5 +51,5 @@ def spacing(block: Block) -> NDArray[np.float64]:
     links, (north, east) = block.links("nearby"), block.place[:2, :, None]
     across = ((east[links, 0] - east + 180) % 360 - 180) * np.cos(np.radians(north))
     distances = _KILOMETRES_A_DEGREE * np.hypot(north[links, 0] - north, across)
-    distances = np.nan_to_num(distances, nan=UNKNOWN_DISTANCE) * (links >= 0)
+    distances = np.where(distances == distances, distances, UNKNOWN_DISTANCE) * (links >= 0)
     return np.asarray(distances.sum(axis=1) / np.maximum((links >= 0).sum(axis=1), 1))

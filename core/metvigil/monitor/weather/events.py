@@ -1,6 +1,7 @@
 """Weather that stations share: which segments are unusual enough to announce, and what they explain."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
@@ -110,12 +111,11 @@ class Weather:
         Returns the signals, and for each hour and sensor the weather's effect, or 0, and BARD's probability
         that the sensor has just shifted.
         """
-        self._unsettled = {station: until for station, until in self._unsettled.items() if until >= hours[0]}
-        self._explained = {
-            sensor: effect for sensor, effect in self._explained.items() if effect[0] >= hours[0]
-        }
-        unsettled = [(hours[0], station, until) for station, until in self._unsettled.items()]
-        explained = [(hours[0], sensor, effect) for sensor, effect in self._explained.items()]
+        first = int(hours[0])
+        self._unsettled = {station: until for station, until in self._unsettled.items() if until >= first}
+        self._explained = {sensor: effect for sensor, effect in self._explained.items() if effect[0] >= first}
+        unsettled = [(first, station, until) for station, until in self._unsettled.items()]
+        explained = [(first, sensor, effect) for sensor, effect in self._explained.items()]
         signals = []
         abnormal = np.full((len(hours), scores.shape[2] + 1), np.nan, np.float32)
         found = self._find(hours, scores, columns, variables, abnormal)
@@ -133,15 +133,21 @@ class Weather:
                     self._explained[station, shared.variable] = effect
                     explained.append((hour, (station, shared.variable), effect))
 
-        effects, first = np.zeros(scores.shape[1:], np.int8), hours.searchsorted
+        # The hours are consecutive, and no effect starts or ends before the first.
+        effects = np.zeros(scores.shape[1:], np.int8)
+        rows: dict[str, set[int]] = defaultdict(set)
         for hour, station, until in unsettled:
-            effects[first(hour) : first(until + 1), list(columns[station].values())] = UNSETTLED
+            rows[station].update(range(hour - first, min(until + 1 - first, len(hours))))
+        cells = [
+            row * scores.shape[2] + s for name in rows for s in columns[name].values() for row in rows[name]
+        ]
+        effects.put(cells, UNSETTLED)
         for hour, (station, variable), (until, sign) in explained:
-            effects[first(hour) : first(until + 1), columns[station][variable]] = sign * EXPLAINED
+            effects[hour - first : until + 1 - first, columns[station][variable]] = sign * EXPLAINED
         for hour, (station, variable), (until, sign) in explained:
             if until == hour + EXPLAINED_HOURS:
-                effects[first(hour), columns[station][variable]] = sign * STRIKING
-        return signals, effects, abnormal[:, :-1]
+                effects[hour - first, columns[station][variable]] = sign * STRIKING
+        return signals, effects, abnormal[:, :-1].copy()
 
     def evidence(self, time: float, evidence: Evidence) -> list[Signal]:
         """Another chart's sign of shared weather, as evidence for the incident that is running, if any."""
@@ -205,16 +211,28 @@ class Weather:
         variables: Sequence[str],
         abnormal: NDArray[np.float32],
     ) -> Iterator[Shared]:
+        # By region, the sensors by variable and station. −1 is the blank column that pads the scores.
+        members = [
+            np.array(
+                [[columns[station].get(name, -1) for station in region.stations] for name in variables],
+                np.intp,
+            )
+            for region in (self.regions.all if variables else ())
+        ]
         for number, watch in enumerate(WATCHES):
-            rows = np.flatnonzero(hours % watch.every == 0)
-            padded = np.column_stack([scores[number, rows], np.full(len(rows), np.nan)])
-            for place, region in enumerate(self.regions.all if len(rows) else ()):
-                for variable in variables:
+            rows = (hours % watch.every == 0).nonzero()[0]
+            padded = np.full((len(rows), scores.shape[2] + 1), np.nan)
+            padded[:, :-1] = scores[number, rows]
+            for place, sensors in enumerate(members if len(rows) else ()):
+                region, own = self.regions.all[place], padded.take(sensors, axis=1)
+                reporting = (own == own).sum(axis=2)
+                for index, variable in enumerate(variables):
                     series, key = f"{number}.{variable}", (place, number, variable)
-                    theirs = [columns[station].get(variable, -1) for station in region.stations]
-                    segments, shifted = region.segments(series, padded[:, theirs], watch.least_shift)
+                    segments, shifted = region.segments(
+                        series, own[:, index], reporting[:, index], watch.least_shift
+                    )
                     if watch is SUDDEN:
-                        abnormal[:, theirs] = shifted
+                        abnormal[:, sensors[index]] = shifted
                     for segment in segments:
                         strength = _strength(segment, watch)
                         self._peaks[key] = max(strength, self._peaks.get(key, 0.0))

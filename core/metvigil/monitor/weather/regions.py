@@ -41,37 +41,42 @@ class Region:
     filters: dict[str, BardState] = field(default_factory=dict)
 
     def segments(
-        self, series: str, scores: NDArray[Any], least_shift: float
+        self, series: str, scores: NDArray[Any], reporting: NDArray[np.int64], least_shift: float
     ) -> tuple[list[Segment], NDArray[np.float64]]:
         """Advance the filter named `series` over `scores`, which have a column for each station.
 
-        Returns the shared segments, and for each score the probability that its station is shifted.
+        `reporting` counts each row's scores. Returns the shared segments, and for each score the
+        probability that its station is shifted.
         """
         segments: list[Segment] = []
-        shifted = np.full(scores.shape, np.nan)
-        reporting = np.count_nonzero(~np.isnan(scores), axis=1)
-        rows = np.flatnonzero(reporting >= 2)
+        rows = (reporting >= 2).nonzero()[0]
         if not len(rows):
-            return segments, shifted
+            return segments, np.full(scores.shape, np.nan)
         if series not in self.filters:
             self.filters[series] = bard_state(len(self.stations), PARTICLES)
-        state = self.filters[series]
+        state, whole = self.filters[series], len(rows) == len(scores)
         first_step = int(state.step[0])
-        track = bard_filter(_model(least_shift), state, scores[rows].clip(-CLIP, CLIP), seed=0)
-        shifted[rows] = track.probability[:, None] * track.affected
-        for step in np.flatnonzero(track.probability > 0.9).tolist():
+        track = bard_filter(
+            _model(least_shift), state, (scores if whole else scores[rows]).clip(-CLIP, CLIP), seed=0
+        )
+        shifted = track.probability[:, None] * track.affected
+        if not whole:
+            shifted, known = np.full(scores.shape, np.nan), shifted
+            shifted[rows] = known
+        for step in (track.probability > 0.9).nonzero()[0].tolist():
             row = int(rows[step])
-            affected = np.flatnonzero((track.affected[step] > 0.7) & ~np.isnan(scores[row])).tolist()
+            own = enumerate(zip(track.affected[step].tolist(), scores[row].tolist(), strict=True))
+            affected = {place: score for place, (chance, score) in own if chance > 0.7 and score == score}
             # A copy of a station has the same score, and is no second witness.
-            witnesses = len(affected) if len(affected) > 2 else len(set(scores[row, affected].tolist()))
-            if witnesses >= max(2, min(4, reporting[row] / 3)):
+            witnesses = len(affected) if len(affected) > 2 else len(set(affected.values()))
+            if witnesses >= max(2, min(4, int(reporting[row]) / 3)):
                 segment = Segment(
                     row,
                     [self.stations[place] for place in affected],
                     len(affected) / int(reporting[row]),
                     first_step + step - int(track.start[step]) + 1,
                     float(track.shift[step]),
-                    float(np.sort(scores[row, affected])[len(affected) // 2]),
+                    sorted(affected.values())[len(affected) // 2],
                 )
                 segments.append(segment)
         return segments, shifted

@@ -1,7 +1,5 @@
 """The count chart of each sensor's J^R outliers a day."""
 
-import numpy as np
-
 from metvigil.monitor.block import Block, only
 from metvigil.monitor.checks.check import (
     Check,
@@ -16,7 +14,7 @@ LEAST_HOURS = 12
 def step(block: Block) -> Result:
     outliers, excess = block.yesterday("outliers", block.shared("outlier")), None
     if outliers is not None:
-        counts = only((outliers == outliers).sum(axis=0) >= LEAST_HOURS, np.nansum(outliers, axis=0))
+        counts = only((outliers == outliers).sum(axis=0) >= LEAST_HOURS, (outliers > 0).sum(axis=0))
         excess, _ = chart_counts(block, "chart", counts)
     excess = block.daily("excess", excess)
     return Result(excess, {"excess": excess})

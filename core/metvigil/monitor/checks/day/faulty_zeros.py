@@ -24,8 +24,8 @@ LIMIT = 7.0
 def step(block: Block) -> Result:
     day = RainDay.of(block)
     surprise = block.daily("surprise", None if day is None else _surprise(block, day))
-    lasted = block.total("lasted", np.ones(block.shape), ~(surprise > 0))
-    return Result(only(block.value == block.value, surprise), lasted=lasted + 24)
+    lasted = block.hours_since("lasted", ~(surprise > 0))
+    return Result(only(block.known, surprise), lasted=lasted + 24)
 
 
 def _surprise(block: Block, day: RainDay) -> np.ndarray:

@@ -1,8 +1,10 @@
 """The count chart of lost readings a day: a link that drops some of them, or a sensor that does."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only
+from metvigil._compiled import compiled
+from metvigil.monitor.block import Block, only, or_zero, plain
 from metvigil.monitor.checks.check import (
     Certain,
     Check,
@@ -30,33 +32,46 @@ def suits(variable: Variable) -> bool:
 
 def step(block: Block) -> Result:
     given = block.yesterday("given", block.given)
-    charted = (None, None) if given is None else _chart(block, np.nan_to_num(given))
+    charted = (None, None) if given is None else _chart(block, or_zero(given))
     excess, whole = (block.daily(*each) for each in zip(("excess", "whole"), charted, strict=True))
-    lasted = block.total("lasted", np.ones(block.shape), ~(block.daily("high", _high(block)) > 0))
+    lasted = block.hours_since("lasted", ~(block.daily("high", _high(block)) > 0))
     return Result(only(block.heard > 0, excess), lasted=lasted + 24, whole_station=whole > 0)
 
 
-def losses(given: np.ndarray, cadence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@compiled
+def losses(given: NDArray[np.float32], cadence: NDArray[np.float32]) -> tuple[np.ndarray, np.ndarray]:
     """The readings that were due in a day, and those lost. Silences count for neither.
 
-    >>> hourly = np.array([[1] * 8 + [0, 1, 0, 1] + [0] * 6 + [1] * 6]).T
-    >>> [total.tolist() for total in losses(hourly, np.ones(1))]
+    >>> hourly = np.array([[1] * 8 + [0, 1, 0, 1] + [0] * 6 + [1] * 6], np.float32).T
+    >>> [total.tolist() for total in losses(hourly, np.ones(1, np.float32))]
     [[18.0], [2.0]]
     """
-    hour, heard = np.arange(24)[:, None], given > 0
-    # The fourth fullest hour shows the cadence, whatever special reports came in the other three.
-    an_hour = np.maximum(np.sort(given, axis=0)[-4], 1) / cadence
-    # A gap that touches midnight may be the start or the end of a silence.
-    before = np.maximum.accumulate(np.where(heard, hour, -1000), axis=0)
-    after = np.minimum.accumulate(np.where(heard, hour, 1000)[::-1], axis=0)[::-1]
-    silent = (after - before - 1) * an_hour > SILENT_READINGS - 0.5
-    # Where readings come often, a silence also takes some from the hours in which it starts and ends.
-    cut_short = silent & (an_hour > 1.5)
-    silent[1:] |= cut_short[:-1]
-    silent[:-1] |= cut_short[1:]
-    hours = (~silent).sum(axis=0)
-    due = np.where(hours >= LEAST_HOURS, np.round(hours * an_hour), 0)
-    return due, np.maximum(due - (given * ~silent).sum(axis=0), 0)
+    due, lost, silent = np.empty(len(cadence)), np.empty(len(cadence)), np.empty(26, np.bool_)
+    for sensor in range(len(cadence)):
+        # The fourth fullest hour shows the cadence, whatever special reports came in the other three.
+        first = second = third = fourth = np.float32(1)
+        for hour in range(24):
+            count, silent[hour + 1] = given[hour, sensor], False
+            fourth, third = max(fourth, min(third, count)), max(third, min(second, count))
+            second, first = max(second, min(first, count)), max(first, count)
+        an_hour, before = fourth / cadence[sensor], -1
+        for after in range(25):
+            if after < 24 and given[after, sensor] == 0:
+                continue
+            # A gap that touches midnight may be the start or the end of a silence.
+            gap, at_midnight = after - before - 1, before < 0 or after == 24
+            if gap and (at_midnight or gap * an_hour > SILENT_READINGS - 0.5):
+                # Where readings come often, a silence also takes some from the hours of its start and end.
+                margin = int(an_hour > 1.5)
+                for hour in range(before + 1 - margin, after + margin):
+                    silent[hour + 1] = True
+            before = after
+        hours, came = 0, 0.0
+        for hour in range(24):
+            hours, came = hours + (not silent[hour + 1]), came + given[hour, sensor] * (not silent[hour + 1])
+        due[sensor] = np.rint(hours * np.float64(an_hour)) if hours >= LEAST_HOURS else 0
+        lost[sensor] = max(due[sensor] - came, 0)
+    return due, lost
 
 
 def _high(block: Block) -> np.ndarray:
@@ -65,13 +80,15 @@ def _high(block: Block) -> np.ndarray:
 
 def _chart(block: Block, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each sensor's statistic over its limit, and whether the station's fullest sensor lost as much."""
-    due, lost = losses(given, block.cadence[0])
+    due, lost = losses(given, plain(block.cadence[0]))
     excess, usual = chart_counts(block, "lost", only(due > 0, lost))
     high = block.state("high_days", LAST_DAYS)
-    high[:] = np.vstack([lost - usual >= np.maximum(LEAST_SHARE * due, LEAST_LOST), high[:-1]])
-    steady = np.bincount(block.station, (due > 0) & (high.sum(axis=0) < HIGH_DAYS / 2))[block.station]
+    high[1:] = high[:-1]
+    high[0] = lost - usual >= np.maximum(LEAST_SHARE * due, LEAST_LOST)
+    days = high.sum(axis=0)
+    steady = np.bincount(block.station, (due > 0) & (days < HIGH_DAYS / 2))[block.station]
     excess = excess / np.where(steady == 0, 1, SENSOR_ALLOWANCE)
-    return np.where(high[0] * high.sum(axis=0) >= HIGH_DAYS, excess, np.minimum(excess, 1)), steady == 0
+    return np.where(high[0] * days >= HIGH_DAYS, excess, np.minimum(excess, 1)), steady == 0
 
 
 CHECK = Check(

@@ -5,9 +5,12 @@ a fault need not lie along the component. A station's state is kept with its fir
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from metvigil._compiled import compiled
 from metvigil.monitor.block import Block, only
 from metvigil.monitor.checks.check import (
     Check,
@@ -41,12 +44,12 @@ def step(block: Block) -> Result:
 
 def _chart(block: Block, curves: Curves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each sensor, its station's statistic over its limit, that day's depth, and its own part in it."""
-    _, leads, member = np.unique(block.station, return_index=True, return_inverse=True)
+    leads, member = block.stations
     mean, axis, weight = block.state("loadings", 3, POINTS)
     clouds, refit_on = block.state("cloud", CLOUD_DAYS, 2), block.state("refit_on", dtype=np.int32)
     seasoned = curves.count >= CLOUD_DAYS
     due = (refit_on[leads] <= block.day) | (refit_on[leads] == 0)
-    for station in np.flatnonzero(due & (np.bincount(member, seasoned) > 0)):
+    for station in np.flatnonzero(due & (np.bincount(member, seasoned) > 0)) if due.any() else ():
         own = np.flatnonzero((member == station) & seasoned)
         days = (curves.count[own] - 1 - np.arange(CLOUD_DAYS)[:, None]) % DAYS
         history = curves.earlier[days, :, own]
@@ -66,11 +69,11 @@ def _chart(block: Block, curves: Curves) -> tuple[np.ndarray, np.ndarray, np.nda
     if len(charted := np.flatnonzero(sensors > 0)):
         own_clouds = clouds[:, :, leads[charted]].transpose(2, 0, 1)
         depth[charted] = own_cloud_depths(points[charted], own_clouds, block.settings.day_depth)
-        ranks = block.state("ranks", dtype=RANKS)
-        for station in charted:
-            excess[station] = _excess(
-                ranks[leads[station]], float(depth[station]), block.settings.hybrid_chart
-            )
+        ranks, chart = block.state("ranks", dtype=RANKS), block.settings.hybrid_chart
+        statistics = chart_depths(ranks, leads[charted], depth[charted], WEIGHTS)
+        for place in np.flatnonzero(statistics > 0).tolist():
+            statistics[place] = _excess(ranks[leads[charted[place]]], statistics[place], chart)
+        excess[charted] = statistics
     curves.learn()
     return excess[member], depth[member], only(present, energy)
 
@@ -79,14 +82,25 @@ def _points(score: np.ndarray, energy: np.ndarray, sensors: np.ndarray | int) ->
     return np.column_stack([score, np.log(np.maximum(energy - score**2, 0) / np.maximum(sensors, 1) + 1e-3)])
 
 
-def _excess(ranks: np.void, depth: float, chart: str) -> float:
-    statistic = nplr_step(ranks, depth, WEIGHTS, True)
-    if statistic != statistic:
-        return statistic
+@compiled
+def chart_depths(
+    ranks: NDArray[Any], leads: NDArray[np.int64], depths: NDArray[np.float32], weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """One step of the chart of each of these stations."""
+    statistics = np.empty(len(leads))
+    for place in range(len(leads)):
+        own, rank = ranks[leads[place]], 0.0
+        statistics[place] = statistic = nplr_step(own, np.float64(depths[place]), weights, True)
+        for age in range(len(weights)):
+            rank += own.reference_below[age] * weights[age]
+        # Days that lie deeper than usual are a change too, but no fault: the weather has calmed.
+        if statistic == statistic and rank >= own.reference_count / 2:
+            statistics[place] = 0
+    return statistics
+
+
+def _excess(ranks: np.void, statistic: float, chart: str) -> float:
     size = int(ranks["reference_count"])
-    # Days that lie deeper than usual are a change too, but no fault: the weather has calmed.
-    if ranks["reference_below"] @ WEIGHTS >= size / 2:
-        return 0.0
     if chart == "rank_ewma":
         statistic = (
             float(weighted_rank_sum(np.concatenate([ranks["window"], ranks["reference"][:size]]), WEIGHTS))

@@ -1,8 +1,13 @@
 """Liu's chart on the modal depth of each sensor's day among its earlier days."""
 
-import numpy as np
+import math
+from functools import cache
 
-from metvigil.monitor.block import Block, only
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import (
     Check,
     Result,
@@ -35,23 +40,51 @@ def _chart(block: Block, curves: Curves) -> tuple[np.ndarray, np.ndarray, np.nda
     ready = curves.usable & (curves.count >= LEAST_DAYS)
     for place in np.flatnonzero(ready & ((bandwidth == 0) | (curves.count % BANDWIDTH_DAYS == 0))):
         bandwidth[place] = modal_bandwidth(curves.earlier[: curves.count[place], :, place])
-    size = np.clip(curves.count, 1, DAYS)
+    size = curves.count.clip(1, DAYS)
     depth = own_reference_depths(curves.today, curves.earlier, size, np.maximum(bandwidth, 1e-6)) / size
-    reference = np.count_nonzero(depths, axis=0)
-    rank = (((depths <= depth) & (depths > 0)).sum(axis=0) + 0.5) / (reference + 1)
-    remoteness = np.sqrt(-2 * np.log(np.clip(depth * np.sqrt(2 * np.pi), 1e-20, 1)))
-    learned = curves.learn()
-    scored = learned[ready[learned]]
-    depths[(curves.count[scored] - 1) % DAYS, scored] = np.maximum(depth[scored], 1e-30)
+    ranks, taken = block.state("ranks", max(RANKS.values())), RANKS[block.settings.rank_chart]
+    excess, mean, remoteness = _rank(depth, ready, block.learns, curves.count, depths, ranks, _limits(taken))
+    curves.learn()
+    return excess, mean, remoteness
 
-    ready &= reference >= LEAST_DAYS
-    ranks = block.state("ranks", max(RANKS.values()))
-    ranks[:, ready] = np.vstack([rank[ready], ranks[:-1, ready]])
-    taken = ranks[: RANKS[block.settings.rank_chart]]
-    count = np.maximum(np.count_nonzero(taken, axis=0), 1)
+
+@cache
+def _limits(taken: int) -> NDArray[np.float64]:
+    """By the number of ranks, from 1, and by the size of the reference, from 1."""
     # Over a fixed number of days, the S chart is the Q chart on another scale.
-    mean, limit = liu_point("q", taken.sum(axis=0), count, np.maximum(reference, 1), ALPHA)
-    return only(ready, limit / mean), only(ready, mean), only(ready, remoteness)
+    return liu_point("q", 0, np.arange(1, taken + 1)[:, None], np.arange(1, DAYS + 1), ALPHA)[1]
+
+
+@compiled
+def _rank(
+    depth: NDArray[np.float64],
+    ready: NDArray[np.bool_],
+    learns: NDArray[np.bool_],
+    days: NDArray[np.int32],
+    depths: NDArray[np.float32],
+    ranks: NDArray[np.float32],
+    limits: NDArray[np.float64],
+) -> NDArray[np.float32]:
+    """Rank each day's depth among the earlier `depths`, and add it to them. `ranks` has the newest first."""
+    out = np.full((3, len(depth)), np.nan, np.float32)
+    for sensor in range(len(depth)):
+        reference = below = 0
+        for day in range(DAYS):
+            reference += depths[day, sensor] > 0
+            below += (depths[day, sensor] > 0) & (depths[day, sensor] <= depth[sensor])
+        if ready[sensor] and learns[sensor]:
+            depths[days[sensor] % DAYS, sensor] = max(depth[sensor], 1e-30)
+        if not ready[sensor] or reference < LEAST_DAYS:
+            continue
+        for age in range(len(ranks) - 1, 0, -1):
+            ranks[age, sensor] = ranks[age - 1, sensor]
+        ranks[0, sensor] = (below + 0.5) / (reference + 1)
+        total, count = 0.0, 0
+        for age in range(len(limits)):
+            total, count = total + ranks[age, sensor], count + (ranks[age, sensor] > 0)
+        out[0, sensor], out[1, sensor] = limits[count - 1, reference - 1] * count / total, total / count
+        out[2, sensor] = math.sqrt(-2 * math.log(min(max(depth[sensor] * math.sqrt(2 * math.pi), 1e-20), 1)))
+    return out
 
 
 CHECK = Check(

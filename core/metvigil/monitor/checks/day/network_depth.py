@@ -28,18 +28,18 @@ def step(block: Block) -> Result:
 
 def _chart(block: Block) -> tuple[np.ndarray, np.ndarray]:
     """The limit over the day's depth, and the share of the stations at which the day was odd."""
-    _, leads, member = np.unique(block.station, return_index=True, return_inverse=True)
+    leads, member = block.stations
     remoteness, result = block.shared("remoteness")[0], np.full((2, block.shape[1]), np.nan, np.float32)
     sensors = np.bincount(member, remoteness == remoteness)
-    today = np.bincount(member, np.nan_to_num(remoteness)) / np.maximum(sensors, 1)
+    today = np.bincount(member, np.fmax(remoteness, 0)) / np.maximum(sensors, 1)
     days = block.state("days", DAYS)
     earlier = days[:, leads]
     days[block.day % DAYS, leads] = today
-    taking_part = (sensors > 0) & (np.count_nonzero(earlier, axis=0) >= LEAST_DAYS)
+    taking_part = (sensors > 0) & ((earlier > 0).sum(axis=0) >= LEAST_DAYS)
     if taking_part.sum() < LEAST_STATIONS:
         return result[0], result[1]
     earlier, today = earlier[earlier.any(axis=1)][:, taking_part], today[taking_part]
-    usual = earlier.sum(axis=0) / np.count_nonzero(earlier, axis=0)
+    usual = earlier.sum(axis=0) / (earlier > 0).sum(axis=0)
     whole = network_depths(today, np.where(earlier > 0, earlier, usual))[0]
     # The squared distance is taken per station, so that days compare as stations come and go.
     depth = len(today) * whole / (1 + (len(today) - 1) * whole)
@@ -47,7 +47,7 @@ def _chart(block: Block) -> tuple[np.ndarray, np.ndarray]:
     if np.count_nonzero(depths) >= LEAST_DAYS:
         if not limit[0] or block.day % 7 == 0:
             limit[0] = bootstrap_limit(depths[depths > 0])
-        result[0], result[1] = limit[0] / depth, np.mean(today > ODD * usual)
+        result[0], result[1] = limit[0] / depth, np.count_nonzero(today > ODD * usual) / len(today)
     depths[block.day % DAYS] = depth
     return result[0], result[1]
 

@@ -46,11 +46,11 @@ def _odds(block: Block, day: RainDay) -> np.ndarray:
         )
         gain *= np.minimum(SAME_CLIMATE / spacing(block)[wet], 1)
         # One good catch brings it under the limit, and the fault's own test then says whether it is over.
-        cusum[wet] = np.clip(cusum[wet] + gain, 0, np.where(gain < 0, LIMIT - 1, 2 * LIMIT))
+        cusum[wet] = (cusum[wet] + gain).clip(0, np.where(gain < 0, LIMIT - 1, 2 * LIMIT))
         learns = (cusum[wet] < LEARNS_BELOW) & block.learns[wet]
         days[wet] += learns
         weight = learns / np.minimum(days[wet] + GUESS_DAYS, USUAL_DAYS)
-        departure = np.clip(departure, -MOST_DEPARTURE, MOST_DEPARTURE)
+        departure = departure.clip(-MOST_DEPARTURE, MOST_DEPARTURE)
         mean[wet] += weight * departure
         excess_variance[wet] += weight * (departure**2 - variance)
     return only(day.compared, cusum)

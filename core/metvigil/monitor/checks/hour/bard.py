@@ -14,10 +14,14 @@ from metvigil.monitor.weather.events import EXPLAINED
 def step(block: Block) -> Result:
     lately = block.mean("lately", block.abnormal, 12)
     # Weather in part of a region moves those stations' scores one way, and their neighbours' the other.
-    shared = np.where(np.abs(block.weather) >= EXPLAINED, np.sign(block.weather), 0)
-    theirs, side = block.at_neighbours(shared), np.sign(block.score)
-    beside = np.where(side > 0, theirs.least < 0, theirs.greatest > 0) & (shared == 0)
-    block.share("explained", (shared * side > 0) | beside)
+    size = np.abs(block.weather)
+    shared = np.sign(block.weather) * (size >= EXPLAINED)
+    explained = np.zeros(block.shape, np.bool_)
+    if shared.any():
+        theirs, side = block.at_neighbours(shared), np.sign(block.score)
+        beside = np.where(side > 0, theirs.least < 0, theirs.greatest > 0) & (shared == 0)
+        explained = (shared * side > 0) | beside
+    block.share("explained", explained)
     return Result(
         block.abnormal,
         {
@@ -25,7 +29,7 @@ def step(block: Block) -> Result:
             "lately": lately,
             "theirs": block.at_neighbours(lately).mean,
             "weather": block.mean("weather", block.weather != 0, 12),
-            "explained": block.side * only(np.abs(block.weather) > 1, block.weather),
+            "explained": block.side * only(size > 1, block.weather),
         },
     )
 

@@ -23,22 +23,22 @@ def step(block: Block) -> Result:
         (block.score == block.score) & (block.traits["nature"] != DIRECTION), block.scaled_expected
     )
     rise = expected - block.previous("expected", expected)
-    rise = np.clip(block.standardised("usual_rise", rise, 1.0), -4, 4)
+    rise = block.standardised("usual_rise", rise, 1.0).clip(-4, 4)
     score = (block.score + block.previous("score", block.score)) / 2
     lead = block.means("lead", score * rise, *SPANS)
     fast, slow = (
         block.standardised(f"usual_{span}", each, 0.2) for span, each in zip(SPANS, lead, strict=True)
     )
-    others, sign = block.at_station(np.clip(fast, -6, 6)), np.sign(fast)
+    others, sign = block.at_station(fast.clip(-6, 6)), np.sign(fast)
     block.share("lead", fast)
     return Result(
-        np.abs(fast),
+        (size := np.abs(fast)),
         {
             "lead": np.abs(lead[0]),
-            "unusual_24": np.abs(fast),
+            "unusual_24": size,
             "unusual_100": sign * slow,
             "others_24": sign * others,
-            "others_100": sign * block.at_station(np.clip(slow, -6, 6)),
+            "others_100": sign * block.at_station(slow.clip(-6, 6)),
         },
     )
 

@@ -4,12 +4,14 @@ The reading stage flags each such reading. This opens the alarm once that is mor
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from metvigil.monitor import physics
-from metvigil.monitor.block import Block, where_known
+from metvigil.monitor import physics, sun
+from metvigil.monitor.block import Block, only
 from metvigil.monitor.checks.check import Certain, Check, Result, named
+from metvigil.monitor.sensors import Columns, Sensors
 from metvigil.monitor.times import HOUR
 
 #: The alarm opens when about this many of the last day's values were in breach.
@@ -19,42 +21,63 @@ NIGHT_MARGIN = 10.0
 
 
 def step(block: Block) -> Result:
-    value, temperature = block.value, block.colocated("air_temperature")
-    latitude, longitude, elevation = block.place
-    excess = np.full(block.shape, np.nan)
-    rules: dict[str, Callable[[], np.ndarray]] = {
-        "dew_point": lambda: np.fmax(
-            physics.supersaturation_excess(value, temperature),
-            physics.dew_point_excess(value, temperature, block.colocated("relative_humidity")),
-        ),
-        "wind_gust": lambda: physics.gust_excess(value, block.colocated("wind_speed")),
-        "air_pressure": lambda: physics.pressure_height_excess(value, elevation),
-        "sea_level_pressure": lambda: physics.sea_level_excess(
-            value, block.colocated("air_pressure"), elevation, temperature
-        ),
-        "solar_radiation": lambda: _radiation(
-            block, (block.number[:, None] - 0.5) * HOUR, latitude, longitude
-        ),
-    }
-    for name, rule in rules.items():
-        if (own := block.frame.sensors.colocated(name)[block.columns] == block.columns).any():
-            excess = np.where(own, rule(), excess)
-    breaches = SPAN * block.mean(
-        "breaches", np.nan_to_num(where_known(excess, excess > 0)) * block.cadence**0.75, SPAN
-    )
+    excess = np.full(block.shape, np.nan, np.float32)
+    for rule, own in block.fixed(_rules):
+        excess[:, own] = rule(block, own)
+    breaches = SPAN * block.mean("breaches", (excess > 0) * block.cadence**0.75, SPAN)
     breaches *= np.minimum(block.age / SPAN, 1)
-    lasted = block.total("lasted", np.ones(block.shape), breaches < 0.5)
-    return Result(np.where(excess == excess, breaches, np.nan), lasted=lasted)
+    return Result(only(excess == excess, breaches), lasted=block.hours_since("lasted", breaches < 0.5))
 
 
-def _radiation(block: Block, times: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    where = block.value, times, latitude, longitude, 1.5 * HOUR * block.cadence
-    return np.fmax(physics.radiation_excess(*where), physics.night_offset_excess(*where) - NIGHT_MARGIN)  # type: ignore[no-any-return]
+def _dew_point(block: Block, own: Columns) -> Any:
+    value, temperature = block.value[:, own], block.colocated("air_temperature")[:, own]
+    return np.fmax(
+        physics.supersaturation_excess(value, temperature),
+        physics.dew_point_excess(value, temperature, block.colocated("relative_humidity")[:, own]),
+    )
+
+
+def _gust(block: Block, own: Columns) -> Any:
+    return physics.gust_excess(block.value, block.colocated("wind_speed"))[:, own]
+
+
+def _pressure(block: Block, own: Columns) -> Any:
+    return physics.pressure_height_excess(block.value[:, own], block.place[2, own])
+
+
+def _sea_level(block: Block, own: Columns) -> Any:
+    pressure, temperature = (block.colocated(name)[:, own] for name in ("air_pressure", "air_temperature"))
+    return physics.sea_level_excess(block.value[:, own], pressure, block.place[2, own], temperature)
+
+
+def _radiation(block: Block, own: Columns) -> Any:
+    value, times = block.value[:, own], (block.number[:, None] - 0.5) * HOUR
+    reach = 1.5 * HOUR * block.cadence[:, own] + physics.CLOCK_SLACK
+    highest = sun.highest_cos_zenith(times, *block.place[:2, own], reach)
+    limit = physics.radiation_limit(highest, sun.extraterrestrial(times), physics.EXTREMELY_RARE)
+    return np.fmax(value - limit, physics.dark_excess(value, highest) - NIGHT_MARGIN)
+
+
+RULES = {
+    "dew_point": _dew_point,
+    "wind_gust": _gust,
+    "air_pressure": _pressure,
+    "sea_level_pressure": _sea_level,
+    "solar_radiation": _radiation,
+}
+
+
+def _rules(sensors: Sensors, columns: Columns) -> list[tuple[Callable[[Block, Columns], Any], Columns]]:
+    """Each rule that binds some of these sensors, with their places."""
+    bound = {
+        rule: np.flatnonzero(sensors.colocated(name)[columns] == columns) for name, rule in RULES.items()
+    }
+    return [(rule, own) for rule, own in bound.items() if len(own)]
 
 
 CHECK = Check(
     "consistency",
-    named("dew_point", "wind_gust", "air_pressure", "sea_level_pressure", "solar_radiation"),
+    named(*RULES),
     step,
     LIMIT,
     "consistency",

@@ -23,7 +23,7 @@ def step(block: Block) -> Result:
         block.means(name, score * wave, *SPANS)
         for name, wave in (("cosine", block.day_cosine), ("sine", block.day_sine))
     )
-    amplitude = np.hypot(cosine, sine)
+    amplitude = np.sqrt(cosine * cosine + sine * sine)
     unusual = block.standardised("usual_48", amplitude[0], USUAL)
     earlier = block.same_hour("earlier", score, DAYS)
     at_this_hour = earlier + (score - earlier) / DAYS
@@ -32,7 +32,7 @@ def step(block: Block) -> Result:
     slowly = block.same_hour(
         "slowly", block.mean("hours", score, 2.5) - block.mean("level", score, 48), 3 * DAYS
     )
-    own = np.clip(block.departure, -3, 3)
+    own = block.departure.clip(-3, 3)
     own_cosine, own_sine = (
         block.mean(name, own * wave, 120)
         for name, wave in (("own_cosine", block.day_cosine), ("own_sine", block.day_sine))

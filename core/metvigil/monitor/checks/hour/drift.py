@@ -19,7 +19,7 @@ MOST_ERROR = 30.0
 def step(block: Block) -> Result:
     side = block.side
     hours_12, hours_36, hours_90, hours_270, hours_800 = block.means("score", block.score, *SPANS)
-    error_90, error_270 = block.means("error", np.clip(block.error, -MOST_ERROR, MOST_ERROR), *SPANS[2:4])
+    error_90, error_270 = block.means("error", block.error.clip(-MOST_ERROR, MOST_ERROR), *SPANS[2:4])
     plain_90, plain_270 = block.means("plain", block.plain_score, *SPANS[2:4])
     bias = block.standardised("usual_90", hours_90, USUAL)
     return Result(

@@ -11,7 +11,7 @@ LIMIT = 30.0
 
 
 def step(block: Block) -> Result:
-    damp, known = block.value >= DAMP, block.value == block.value
+    damp, known = block.value >= DAMP, block.known
     # Rain that the nearby gauges know nothing of may be the gauge's fault.
     rain = (block.colocated("precipitation") >= RAIN) & (block.colocated("precipitation", "expected") != 0)
     wet_hours = block.total("wet_hours", rain & known & (block.cadence == 1), damp)

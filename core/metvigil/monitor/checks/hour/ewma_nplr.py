@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_else
 from metvigil.monitor.checks.check import (
     Check,
     Result,
@@ -29,7 +29,7 @@ def step(block: Block) -> Result:
     taken = (block.number[:, None] % EVERY == 0) | (block.cadence > 1)
     scores = only(taken, block.best_score)
     charted = _chart(block.state("ranks", dtype=RANKS), scores, block.learns, int(block.number[0]), WEIGHTS)
-    statistic = np.where(charted == charted, charted, block.previous("last", charted))
+    statistic = or_else(charted, block.previous("last", charted))
     return Result(statistic, {"statistic": statistic, "unusual": block.standardised("usual", statistic, 1.0)})
 
 

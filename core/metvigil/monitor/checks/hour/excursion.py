@@ -1,13 +1,15 @@
 """A gross spike among several readings of one hour, which the hourly mean dilutes."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_else
 from metvigil.monitor.checks.check import (
     Certain,
     Check,
     Result,
 )
+from metvigil.monitor.sensors import Columns, Sensors
 from metvigil.monitor.variables import Nature, Variable
 
 #: A reading is a spike if it lies this share of weather's largest hourly jump beyond every reading of the
@@ -20,20 +22,26 @@ def suits(variable: Variable) -> bool:
 
 
 def step(block: Block) -> Result:
-    several = block.count >= 2
-    rest = block.count / np.maximum(block.count - 1, 1)
+    rest = (block.count >= 2) * block.count / np.maximum(block.count - 1, 1)
     sizes = []
-    for name, way, far, jump in (("high", 1, block.above, "rise"), ("low", -1, block.below, "fall")):
-        extreme = way * block.value + far
-        middle = block.previous(f"{name}_1", extreme)
-        beyond = middle - np.maximum(extreme, block.previous(f"{name}_2", only(extreme == extreme, middle)))
-        alone = block.previous(f"{name}_alone", only(extreme == extreme, several * far * rest))
-        size = np.maximum(np.minimum(beyond, alone), 0)
-        sizes.append((way * size, size / (SHARE_OF_JUMP * block.traits[jump])))
-    (up, up_share), (down, down_share) = sizes
-    adjacent = block.previous("hour", only(block.value == block.value, block.number[:, None] % 1000))
-    share = np.maximum(up_share, down_share) * (adjacent == (block.number[:, None] - 1) % 1000)
-    return Result(share, lasted=np.ones(block.shape), size=np.where(up_share > down_share, up, down))
+    for name, extreme, far in (
+        ("high", block.value + block.above, block.above),
+        ("low", block.below - block.value, block.below),
+    ):
+        known, middle = extreme == extreme, block.previous(f"{name}_1", extreme)
+        beyond = middle - np.maximum(extreme, block.previous(f"{name}_2", only(known, middle)))
+        alone = block.previous(f"{name}_alone", only(known, far * rest))
+        sizes.append(np.maximum(np.minimum(beyond, alone), 0))
+    (up, down), (rise, fall) = sizes, block.fixed(_least_spikes)
+    up_share, down_share = up / rise, down / fall
+    hour = (block.number % 1000).astype(np.float32)[:, None].repeat(block.shape[1], axis=1)
+    gone = hour - block.previous("hour", only(block.known, hour))
+    share = np.maximum(up_share, down_share) * ((gone == 1) | (gone == 1 - 1000))
+    return Result(share, lasted=np.ones(block.shape), size=or_else(only(up_share > down_share, up), -down))
+
+
+def _least_spikes(sensors: Sensors, columns: Columns) -> list[NDArray[np.float32]]:
+    return [(SHARE_OF_JUMP * sensors.traits[way][columns]).astype(np.float32) for way in ("rise", "fall")]
 
 
 CHECK = Check(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_else, plain
 from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
 from metvigil.monitor.running import Series
 
@@ -26,21 +26,13 @@ _TERMS, _CLASSES = 9, 6
 def step(block: Block) -> Result:
     # The neighbours' wind is preferred, since the station's own may be what is wrong.
     wind, bearing = (
-        np.where(theirs == theirs, theirs, own)
+        or_else(block.colocated(name, "expected"), block.colocated(name))
         for name in ("wind_speed", "wind_direction")
-        for theirs, own in [(block.colocated(name, "expected"), block.colocated(name))]
     )
-    wind, day = np.minimum(wind, 12), np.where(block.sun == block.sun, block.sun, block.day_cosine) > 0.1
-    breeze, angle = wind / block.baseline("wind", wind) - 1, np.radians(bearing)
-    east, north, blows = np.sin(angle), np.cos(angle), np.minimum(wind / 3, 1)
-    humidity, warmth = (block.colocated(name, "score") for name in ("relative_humidity", "air_temperature"))
-    opposite = np.where(
-        block.traits["shielded"] > 0, humidity, only(block.traits["rests_above"] < np.inf, warmth)
-    )
-    sectors = [blows * part for part in (east, north, east * north, east * east - 0.5)]
-    sunshine = day * block.colocated("solar_radiation", "departure")
-    terms = np.array([np.ones(block.shape), opposite, *sectors, breeze, breeze * day, sunshine], np.float32)
-    classes = (3 * day + (wind > LIGHT) + (wind > MIXED)).astype(np.int64)
+    wind, day = np.minimum(wind, 12), or_else(block.sun, block.day_cosine) > 0.1
+    breeze, angle = wind / block.baseline("wind", wind) - 1, bearing * np.float32(np.pi / 180)
+    sunshine = block.colocated("solar_radiation", "departure")
+    terms, classes = _conditions(wind, np.sin(angle), np.cos(angle), breeze, day, block.opposite, sunshine)
 
     moments, slopes = block.state("moments", _TERMS + 1, _TERMS), block.state("slopes", _TERMS)
     if block.new_day and block.day % REFIT_DAYS == 0 and len(known := np.flatnonzero(moments[0, 0])):
@@ -49,9 +41,9 @@ def step(block: Block) -> Result:
             ..., 0
         ].T
     if block.new_day:
-        moments *= 1 - 24 / MEMORY * block.learns / block.cadence[0]
+        moments *= 1 - np.float32(24 / MEMORY) * block.learns / block.cadence[0]
     left, weight = _adjust(
-        block.score, terms, classes, block.learns, slopes, moments, block.state("spread", _CLASSES)
+        plain(block.score), terms, classes, block.learns, slopes, moments, block.state("spread", _CLASSES)
     )
     means = block.means("left", left * weight, *SPANS) / block.means("weight", weight, *SPANS)
     unusual = [
@@ -80,44 +72,67 @@ def _agreeing(block: Block, left: Series, score: Series) -> Series:
 
 
 @compiled
+def _conditions(
+    wind: Series,
+    east: Series,
+    north: Series,
+    breeze: Series,
+    day: NDArray[np.bool_],
+    opposite: Series,
+    sunshine: Series,
+) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
+    """The regression's terms by hour, term and sensor, with 0 for unknown; and each hour's class."""
+    terms, classes = np.empty((len(wind), _TERMS, wind.shape[1]), np.float32), np.empty(wind.shape, np.uint8)
+    for hour in range(len(wind)):
+        own = terms[hour]
+        for sensor in range(wind.shape[1]):
+            at = hour, sensor
+            blows = np.float32(1) if wind[at] > 3 else wind[at] / np.float32(3)
+            own[0, sensor], own[1, sensor] = 1, opposite[at]
+            own[2, sensor], own[3, sensor] = blows * east[at], blows * north[at]
+            own[4, sensor] = blows * (east[at] * north[at])
+            own[5, sensor] = blows * (east[at] * east[at] - np.float32(0.5))
+            own[6, sensor], own[7, sensor] = breeze[at], breeze[at] * np.float32(day[at])
+            own[8, sensor] = sunshine[at] * np.float32(day[at])
+            classes[at] = 3 * day[at] + (wind[at] > LIGHT) + (wind[at] > MIXED)
+    for cell in range(terms.size):
+        term = terms.flat[cell]
+        terms.flat[cell] = term if term == term else np.float32(0)
+    return terms, classes
+
+
+@compiled
 def _adjust(
     scores: Series,
     terms: NDArray[np.float32],
-    classes: NDArray[np.int64],
+    classes: NDArray[np.uint8],
     learns: NDArray[np.bool_],
     slopes: NDArray[np.float32],
     moments: NDArray[np.float32],
     spread_excess: NDArray[np.float32],
-) -> NDArray[np.float32]:
+) -> tuple[Series, Series]:
     """What the regression leaves of each score, and the weight of that hour's class of weather."""
-    out, row = np.full((2, *scores.shape), np.nan, np.float32), np.empty(_TERMS + 1, np.float32)
-    sums = np.empty((_TERMS + 1, _TERMS), np.float32)
-    for sensor in range(scores.shape[1]):
+    left, weight, sensors = scores.copy(), np.empty(scores.shape, np.float32), len(learns)
+    learned = np.empty(sensors, np.float32)
+    for hour in range(len(scores)):
+        for term in range(_TERMS):
+            for sensor in range(sensors):
+                left[hour, sensor] -= slopes[term, sensor] * terms[hour, term, sensor]
+        for sensor in range(sensors):
+            spread, size = 1 + spread_excess[classes[hour, sensor], sensor], abs(left[hour, sensor])
+            weight[hour, sensor] = 1 / spread**2 if size == size else np.nan
+            if learns[sensor] and size == size:
+                spread += (1.25 * min(size, 3) - spread) / 150
+                spread_excess[classes[hour, sensor], sensor] = max(spread, 0.2) - 1
         for first in range(_TERMS + 1):
+            row = terms[hour, first] if first < _TERMS else scores[hour]
+            for sensor in range(sensors):
+                value, known = row[sensor], scores[hour, sensor] == scores[hour, sensor]
+                learned[sensor] = value if learns[sensor] & known else np.float32(0)
             for second in range(_TERMS):
-                sums[first, second] = moments[first, second, sensor]
-        for hour in range(len(scores)):
-            left = row[_TERMS] = scores[hour, sensor]
-            if left != left:
-                continue
-            for term in range(_TERMS):
-                row[term] = (
-                    terms[term, hour, sensor] if terms[term, hour, sensor] == terms[term, hour, sensor] else 0
-                )
-                left -= slopes[term, sensor] * row[term]
-            spread = 1 + spread_excess[classes[hour, sensor], sensor]
-            out[0, hour, sensor], out[1, hour, sensor] = left, 1 / spread**2
-            if learns[sensor]:
-                spread_excess[classes[hour, sensor], sensor] = (
-                    max(spread + (1.25 * min(abs(left), 3) - spread) / 150, 0.2) - 1
-                )
-                for first in range(_TERMS + 1):
-                    for second in range(_TERMS):
-                        sums[first, second] += row[first] * row[second]
-        for first in range(_TERMS + 1):
-            for second in range(_TERMS):
-                moments[first, second, sensor] = sums[first, second]
-    return out
+                for sensor in range(sensors):
+                    moments[first, second, sensor] += learned[sensor] * terms[hour, second, sensor]
+    return left, weight
 
 
 CHECK = Check(

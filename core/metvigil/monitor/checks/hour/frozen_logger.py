@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only, where_known
+from metvigil.monitor.block import Block, only
 from metvigil.monitor.checks.check import (
     Certain,
     Check,
@@ -19,11 +19,12 @@ LIMIT = 5.0
 
 def step(block: Block) -> Result:
     def at_each_station(series: np.ndarray) -> np.ndarray:
-        return np.array([np.bincount(block.station, hour)[block.station] for hour in series])
+        cells = np.arange(len(series))[:, None] * (block.station.max() + 1) + block.station
+        return np.bincount(cells.ravel(), series.ravel())[cells]
 
-    known, still = block.change == block.change, (block.change == 0) & (block.below + block.above == 0)
-    still |= (block.change == 0) & (block.traits["nature"] == DIRECTION)
-    moving = np.nan_to_num(block.at_station(where_known(block.change, ~still))) > 0
+    known = block.change == block.change
+    still = (block.change == 0) & ((block.below + block.above == 0) | (block.traits["nature"] == DIRECTION))
+    moving = block.at_station(only(known, ~still)) > 0
     frozen = still & ~moving
     if frozen.any():
         frozen &= (at_each_station(still) >= LEAST_SENSORS) & (

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block
+from metvigil.monitor.block import Block, plain
 from metvigil.monitor.checks.check import (
     Check,
     Result,
@@ -22,7 +22,9 @@ SIGMA_FLOOR = 0.8
 
 def step(block: Block) -> Result:
     quartiles = block.settings.outlier_weights == "j_star"
-    sigmas, statistic, outlier = _chart(block.state("window", dtype=WINDOW), block.best_score, quartiles)
+    sigmas, statistic, outlier = _chart(
+        block.state("window", dtype=WINDOW), plain(block.best_score), quartiles
+    )
     block.share("outlier", outlier)
     return Result(
         sigmas, {"sigmas": sigmas, "statistic": np.abs(statistic), "rate": block.mean("rate", outlier, 24)}

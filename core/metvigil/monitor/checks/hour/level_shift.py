@@ -20,16 +20,17 @@ def suits(variable: Variable) -> bool:
 
 
 def step(block: Block) -> Result:
-    change = block.change * block.traits["tolerance"]
     before = block.previous("before", block.mean("level", block.value, DAY_HOURS))
-    alone = (block.links("neighbours").max(axis=1) < 0) & block.learns
-    jumped = (np.abs(change) > block.traits["step"]) & alone
-    last_heard = block.previous("age", only(block.value == block.value, block.age))
-    jumped &= (block.age - last_heard <= MOST_CADENCE) & (last_heard > DAY_HOURS)
+    last_heard, shifts = block.previous("age", only(block.known, block.age)), block.state("shift", 5)
     kept, lasted, size = np.zeros((3, *block.shape), np.float32)
-    jump, base, level, values, hours = block.state("shift", 5)
+    if block.compared.all() and not shifts[0].any():
+        return Result(only(block.known, kept), lasted=lasted, size=size)
+    change = block.change * block.traits["tolerance"]
+    jumped = (np.abs(change) > block.traits["step"]) & (~block.compared & block.learns)
+    jumped &= (block.age - last_heard <= MOST_CADENCE) & (last_heard > DAY_HOURS)
+    jump, base, level, values, hours = shifts
     for sensor in np.flatnonzero(jumped.any(axis=0) | (jump != 0)):
-        for row in np.flatnonzero(block.value[:, sensor] == block.value[:, sensor]):
+        for row in np.flatnonzero(block.known[:, sensor]):
             value = block.value[row, sensor]
             if jump[sensor]:
                 young = hours[sensor] < DAY_HOURS
@@ -50,7 +51,7 @@ def step(block: Block) -> Result:
             elif jumped[row, sensor]:
                 jump[sensor], base[sensor], level[sensor] = change[row, sensor], before[row, sensor], value
                 values[sensor], hours[sensor] = 1, 0
-    return Result(only(block.value == block.value, kept), lasted=lasted, size=size)
+    return Result(only(block.known, kept), lasted=lasted, size=size)
 
 
 CHECK = Check(

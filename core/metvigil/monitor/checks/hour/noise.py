@@ -16,10 +16,10 @@ MOST_JUMP = 6.0
 def step(block: Block) -> Result:
     jumps = np.minimum(np.abs(block.residual - block.previous("residual", block.residual)), MOST_JUMP)
     jumps_6, jumps_24, jumps_96 = block.means("jumps", block.standardised("usual", jumps, 0.7), *SPANS)
-    own = np.clip(block.own_score, -MOST_JUMP, MOST_JUMP)
+    own = block.own_score.clip(-MOST_JUMP, MOST_JUMP)
     own_6, own_24, own_96 = block.means("own", np.abs(own), *SPANS)
     # Weather carries on from hour to hour, and noise undoes itself.
-    change = np.clip(block.standardised("usual_change", block.change, 1.0), -MOST_JUMP, MOST_JUMP)
+    change = block.standardised("usual_change", block.change, 1.0).clip(-MOST_JUMP, MOST_JUMP)
     carry = change * block.previous("change", change)
     carry_12, carry_72 = block.means("carry", carry, 12, 72) - block.baseline("usual_carry", carry)
     size_24, size_96 = block.means("size", np.abs(block.score), *SPANS[1:])

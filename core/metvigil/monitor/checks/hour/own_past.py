@@ -14,7 +14,7 @@ MOST_DEPARTURE = 12.0
 
 
 def step(block: Block) -> Result:
-    departure = np.clip(block.departure, -MOST_DEPARTURE, MOST_DEPARTURE)
+    departure = block.departure.clip(-MOST_DEPARTURE, MOST_DEPARTURE)
     hours_12, hours_72, hours_300 = block.means("departure", departure, *SPANS)
     return Result(
         np.abs(hours_12),

@@ -21,11 +21,12 @@ def step(block: Block) -> Result:
     humidity = block.colocated("relative_humidity")
     # Real rain moistens the air as it starts.
     unchanged = block.colocated("relative_humidity", "own_score") < 0.5
-    starts = wet * (np.nan_to_num(block.previous("wet", wet)) == 0)
+    starts = wet * ~(block.previous("wet", wet) > 0)
     earlier = block.same_hour("earlier", starts, 5)
+    alone = where_known(around, around == 0)
     signs = {
-        "alone": wet * where_known(around, around == 0),
-        "alone_amount": np.minimum(value, 5) * where_known(around, around == 0),
+        "alone": wet * alone,
+        "alone_amount": np.minimum(value, 5) * alone,
         "dry_air": wet * where_known(humidity, humidity < DRY_AIR),
         "unfelt": starts * where_known(humidity, unchanged) * np.minimum(value, 2),
         "timetable": starts * earlier * np.minimum(value, 1),

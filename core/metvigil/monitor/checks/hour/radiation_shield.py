@@ -1,8 +1,6 @@
 """A broken radiation shield: a thermometer that reads warm while the sun is up, most of all in a calm."""
 
-import numpy as np
-
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_zero
 from metvigil.monitor.checks.check import (
     NEIGHBOURS,
     Check,
@@ -26,7 +24,7 @@ def step(block: Block) -> Result:
     )
     excess = block.standardised("usual", by_day[0] - by_night[0], 0.45)
     # A shield's error grows with the sunshine and falls with the wind (Nakamura and Mahrt 2005).
-    heating = block.colocated("solar_radiation") / (1 + np.nan_to_num(block.colocated("wind_speed")))
+    heating = block.colocated("solar_radiation") / (1 + or_zero(block.colocated("wind_speed")))
     warming = block.value - block.mean("level", block.value, 24)
     response = block.mean("warming", only(day, warming), 100) / block.mean("heating", only(day, heating), 100)
     own_day, own_night = (

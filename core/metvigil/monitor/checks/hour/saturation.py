@@ -18,14 +18,15 @@ RAIN = 0.3
 
 def step(block: Block) -> Result:
     value = block.value
-    top_100, top_400 = (block.peak(f"top_{span}", value - FLOOR, span) for span in SPANS)
+    over_floor = value - FLOOR
+    top_100, top_400 = (block.peak(f"top_{span}", over_floor, span) for span in SPANS)
     dryness = block.peak("dryness", 100 - value, 24)
     damp = block.mean("damp", only(block.colocated("precipitation") >= RAIN, value), 100)
     saturated = block.means("saturated", where_known(value, value >= SATURATED), 24, 100)
     usual_top = block.baseline("usual_top", top_100, 1000)
     over_theirs = top_100 - block.at_neighbours(top_100).mean
     # A ceiling shows as a level that the readings come back to, day after day, and never pass.
-    near_top = where_known(value, value - FLOOR > top_400 - 1.5)
+    near_top = where_known(value, over_floor > top_400 - 1.5)
     return Result(
         usual_top - top_100,
         {
@@ -34,7 +35,7 @@ def step(block: Block) -> Result:
             "top_400": top_400 - block.baseline("usual_top_400", top_400, 1000),
             "over_theirs": over_theirs - block.baseline("usual_over_theirs", over_theirs),
             "near_top": block.mean("near_top", near_top, 72),
-            "unsaturated": block.total("unsaturated", value == value, value - FLOOR > usual_top - 2),
+            "unsaturated": block.total("unsaturated", block.known, over_floor > usual_top - 2),
             "when_expected": block.mean(
                 "when_expected", only(block.expected > SATURATED - 5, block.error), 48
             ),

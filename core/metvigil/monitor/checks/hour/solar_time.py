@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_zero
 from metvigil.monitor.checks.check import (
     Check,
     Result,
@@ -18,10 +18,10 @@ NIGHT = -0.16
 
 
 def step(block: Block) -> Result:
-    light = np.clip(np.where(block.heard > 0, np.nan_to_num(block.value), np.nan) / DAYLIGHT, 0, 1)
+    light = (only(block.heard > 0, or_zero(block.value)) / DAYLIGHT).clip(0, 1)
     twilight = (block.sun > TWILIGHT[0]) & (block.sun < TWILIGHT[1])
     # Light comes as the sun rises, so what the sun's height explains is taken out.
-    excess = only(twilight, light - np.clip(block.sun / 0.1 + 0.3, 0, 1))
+    excess = only(twilight, light - (block.sun / 0.1 + 0.3).clip(0, 1))
     dawn, dusk = (
         block.means(name, only(way * block.day_sine > 0, excess), 30, 100)
         for name, way in (("dawn", -1), ("dusk", 1))

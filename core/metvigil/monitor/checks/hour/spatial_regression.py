@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import (
     NEIGHBOURS,
     Check,
@@ -20,15 +20,11 @@ MOST_ERROR = 30.0
 def step(block: Block) -> Result:
     side = block.side
     hours_3, hours_10, hours_30 = block.means("score", block.score, *SPANS)
-    error_10, error_30 = block.means("error", np.clip(block.error, -MOST_ERROR, MOST_ERROR), *SPANS[1:])
+    error_10, error_30 = block.means("error", block.error.clip(-MOST_ERROR, MOST_ERROR), *SPANS[1:])
     bias = block.standardised("usual_30", hours_30, USUAL_30)
     theirs = block.at_neighbours(bias)
-    # A warm spot is a dry one, so weather moves temperature and humidity opposite ways and a fault does not.
-    humidity, warmth = (block.colocated(name, "score") for name in ("relative_humidity", "air_temperature"))
-    opposite = np.where(
-        block.traits["shielded"] > 0, humidity, only(block.traits["rests_above"] < np.inf, warmth)
-    )
-    opposite_10, opposite_60 = block.means("opposite", opposite, 10, 60)
+    highest, lowest = side * theirs.greatest, side * theirs.least
+    opposite_10, opposite_60 = block.means("opposite", block.opposite, 10, 60)
     return Result(
         np.abs(bias),
         {
@@ -44,8 +40,8 @@ def step(block: Block) -> Result:
             "lasted": block.total("lasted", block.score == block.score, side * hours_3 < 0.3),
             "plain": side
             * block.standardised("usual_plain", block.mean("plain", block.plain_score, 30), 0.5),
-            "theirs_with": np.where(side > 0, theirs.greatest, -theirs.least),
-            "theirs_against": np.where(side > 0, -theirs.least, theirs.greatest),
+            "theirs_with": np.maximum(highest, lowest),
+            "theirs_against": -np.minimum(highest, lowest),
             "opposite_10": side * opposite_10,
             "opposite_60": side * opposite_60,
             "others": block.at_station(np.minimum(np.abs(bias), 5)),
