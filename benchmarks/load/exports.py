@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import uvloop
-from benchmarks.load.feed import FIVE, feed, print_table, warm_up
+from benchmarks.load.feed import FIVE, at_rest, batches, feed, print_table, send
 
 from services import START, ServiceProcess, post, reading
 
@@ -42,7 +42,9 @@ def measured(service, minutes, work):
 
 def main():
     with tempfile.TemporaryDirectory() as folder, ServiceProcess(folder) as service:
-        uvloop.run(warm_up(service, "default", feed(STATIONS, FIVE), OBSERVATIONS))
+        bodies = batches(feed(STATIONS, FIVE), OBSERVATIONS // 5000, 5000)
+        uvloop.run(send(service.url, "results=false", bodies))
+        uvloop.run(at_rest(service))
         minutes = itertools.count()
         _, delays, memory = measured(service, minutes, lambda: time.sleep(8))
         rows = [["None", "", "", delays, memory]]

@@ -1,6 +1,7 @@
 """Real hourly readings for any number of stations, and a light client that sends them."""
 
 import asyncio
+import gc
 import itertools
 import time
 from urllib.parse import urlsplit
@@ -8,6 +9,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import orjson
 import pandas as pd
+import psutil
 
 from metvigil.monitor.times import iso
 from shared_files import SHARED
@@ -22,6 +24,8 @@ NOISE = {
     "wind_speed": (0.2, 2),
     "wind_direction": (0.0, 0),
 }
+#: History comes in requests of a day from each of so many stations.
+HISTORY_STATIONS = 200
 
 
 def feed(stations, variables=FOUR):
@@ -82,18 +86,53 @@ async def send(url, query, bodies, connections=1, rate=None):
     return np.array([times[number] for number in sorted(times)])
 
 
-async def caught_up(service, network):
-    """Wait until the worker has seen everything, and return the time."""
-    while int(service.redis.hget(f"metvigil:{{{network}}}:progress", "backlog")):
+async def caught_up(service, network, but=0):
+    """Wait until the worker has seen everything `but` so many observations, and return the time."""
+    while int(service.redis.hget(f"metvigil:{{{network}}}:progress", "backlog") or 0) > but:
         await asyncio.sleep(0.01)
     return time.perf_counter()
 
 
-async def warm_up(service, network, observations, count):
-    """Send about `count` observations, never far ahead of the worker."""
-    for _ in range(max(count // 50_000, 1)):
-        await send(service.url, f"network={network}&results=false", batches(observations, 10, 5000))
-        await caught_up(service, network)
+def processes(service):
+    web = psutil.Process(service.process.pid)
+    worker, store = sorted(web.children(), key=lambda child: "valkey" in child.name())
+    return {"web server": web, "worker": worker, "store": store}
+
+
+def cpu_seconds(process):
+    """With those of its children that have ended, such as the store's when it rewrites its log."""
+    return sum(process.cpu_times()[:4])
+
+
+async def at_rest(service):
+    """Wait until the upkeep that the service has put off is done, so that it slows no measurement."""
+    parts = processes(service).values()
+    while True:
+        before = sum(map(cpu_seconds, parts))
+        await asyncio.sleep(1)
+        progress = service.redis.scan_iter("metvigil:{*}:progress", 10_000)
+        unsettled = any(service.redis.hget(key, "unsettled") == b"1" for key in progress)
+        rewriting = service.redis.info("persistence")["aof_rewrite_in_progress"]
+        if sum(map(cpu_seconds, parts)) - before < 0.2 and not unsettled and not rewriting:
+            return
+
+
+def history(observations, stations):
+    """Bodies for the next day. A station's hours go together, which costs the store least."""
+    day = list(itertools.islice(observations, 24 * stations))
+    for first in range(0, stations, HISTORY_STATIONS):
+        own = range(first, min(first + HISTORY_STATIONS, stations))
+        yield orjson.dumps([day[hour * stations + station] for hour in range(24) for station in own])
+
+
+async def warm_up(service, network, observations, stations, days):
+    """Send the history, while the worker checks the day before."""
+    gc.disable()  # a day is many objects, and none is in a cycle
+    for _ in range(days):
+        await caught_up(service, network, but=max(24 * stations, 50_000))
+        await send(service.url, f"network={network}&results=false", history(observations, stations))
+    gc.enable()
+    await caught_up(service, network)
 
 
 def print_table(header, rows):

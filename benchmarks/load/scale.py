@@ -4,34 +4,37 @@ import argparse
 import os
 import tempfile
 
-import psutil
 import uvloop
-from benchmarks.load.feed import batches, caught_up, feed, print_table, send, warm_up
+from benchmarks.load.feed import (
+    at_rest,
+    batches,
+    caught_up,
+    cpu_seconds,
+    feed,
+    print_table,
+    processes,
+    send,
+    warm_up,
+)
 
 from services import ServiceProcess
 
 #: Long enough to take in a day's close and the refits.
 HOURS = 72
-
-
-def processes(service):
-    web = psutil.Process(service.process.pid)
-    worker, store = sorted(web.children(), key=lambda child: "valkey" in child.name())
-    return {"web server": web, "worker": worker, "store": store}
-
-
-def cpu_seconds(process):
-    return sum(process.cpu_times()[:2])
+#: The sender is never asked to wait, though a day of 10,000 stations is more than the default allows.
+MOST_BACKLOG = 10**7
 
 
 async def measure(service, stations, days):
     observations, parts, count = feed(stations), processes(service), stations * HOURS
     empty = {name: process.memory_info().rss for name, process in parts.items()}
-    await warm_up(service, "default", observations, stations * 24 * days)
+    await warm_up(service, "default", observations, stations, days)
     bodies = list(batches(observations, count // 1000))
+    await at_rest(service)
     before = {name: cpu_seconds(process) for name, process in parts.items()}
     times = await send(service.url, "", bodies)
     end = await caught_up(service, "default")
+    await at_rest(service)  # the processor's times take in the upkeep that follows
     figures = {
         "Time an observation, to the reply (µs)": (times.max() - times.min()) / count * 1e6,
         "Time an observation, until the worker has caught up (µs)": (end - times.min()) / count * 1e6,
@@ -53,7 +56,10 @@ def main():
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
     results = []
     for stations in options.stations:
-        with tempfile.TemporaryDirectory() as folder, ServiceProcess(folder) as service:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            ServiceProcess(folder, max_backlog=MOST_BACKLOG) as service,
+        ):
             results.append(uvloop.run(measure(service, stations, options.days)))
     small, large = results
     rows = [

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 import uvloop
-from benchmarks.load.feed import Connection, batches, caught_up, feed, print_table, send, warm_up
+from benchmarks.load.feed import Connection, at_rest, batches, caught_up, feed, print_table, send, warm_up
 from websockets.asyncio.client import connect
 
 from services import Process, ServiceProcess, free_port, listens
@@ -95,11 +95,12 @@ async def alarm_latencies(service, network, observations, rate):
 
 async def measure(service, floor, days):
     few, many = feed(25), feed(1000)
-    await warm_up(service, "few", few, 25 * 24 * 90)
-    await warm_up(service, "many", many, 1000 * 24 * days)
+    await warm_up(service, "few", few, 25, 90)
+    await warm_up(service, "many", many, 1000, days)
     await measure_floor(floor)  # to warm it up too
 
     async def rate_row(work, network, count, sending):
+        await at_rest(service)
         floor_rate, _ = await measure_floor(floor)
         start, end = await sending
         rate, sustained = count / (end - start), count / (await caught_up(service, network) - start)
@@ -117,6 +118,7 @@ async def measure(service, floor, days):
         sending = route(service, network, list(batches(observations, BATCHES)))
         rows.append((await rate_row(work, network, 1000 * BATCHES, sending))[1])
 
+    await at_rest(service)
     _, floor_p99 = await measure_floor(floor)
     latencies = await alarm_latencies(service, "many", many, full_load / 2)
     p99 = np.percentile(latencies, 99)

@@ -1,7 +1,6 @@
 """A running service: the store, the worker and the web server, started and stopped in order."""
 
 import asyncio
-import gc
 import logging
 import socket
 import sys
@@ -23,7 +22,7 @@ from metvigil_service.logs import configure_logging
 from metvigil_service.service import Service
 from metvigil_service.settings import Settings
 from metvigil_service.store.store import Store, open_store
-from metvigil_service.tasks import in_background, keep_running, race, stop_signals
+from metvigil_service.tasks import in_background, keep_running, race, spare_collections, stop_signals
 from metvigil_service.worker.child import WorkerChild
 
 _DRAIN_SECONDS = 10
@@ -68,9 +67,7 @@ async def running(settings: Settings) -> AsyncIterator[Server]:
         await stack.enter_async_context(in_background(keep_running("refusals", service.refusals.keep_saving)))
         await stack.enter_async_context(feeding(service))
         await stack.enter_async_context(_serving(service, listener))
-        # A batch makes thousands of short-lived objects, and each collection would go through all the rest.
-        gc.freeze()
-        gc.set_threshold(50_000)
+        spare_collections()
         host, port = listener.getsockname()[:2]
         yield Server(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}", service)
 

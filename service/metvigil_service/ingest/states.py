@@ -109,30 +109,32 @@ class States:
         late_rows = (checked.late == batch.present).all(axis=1)
         late_counts = np.bincount(batch.station[late_rows], minlength=len(batch.stations)).tolist()
 
-        moved = {}
+        moved, lone_rows, journals = {}, {}, {}
         for index, rows in rows_of.items():
-            station, head, late = batch.stations[index], heads[index], late_counts[index]
-            members = [part for row in rows for part in (times[row], packed[row])]
-            transaction.add_each("ZADD", self._keys.readings(station), members)
-            journal = b"".join(members[1::2])
-            advanced = Head(
-                head.generation,
-                head.length + len(journal),
-                zlib.crc32(journal, head.checksum),
-                max(head.newest, times[rows[-1]]),
-                now,
-                head.learned + len(rows) - late,
-                head.unlearned + late,
-                head.variables,
-            )
-            if (
-                station in self._rewritten
-                or advanced.length > _JOURNAL_BYTES + head.generation % _JOURNAL_BYTES
-            ):
-                advanced = self._snapshot(transaction, station, advanced)
+            station, late = batch.stations[index], late_counts[index]
+            generation, length, checksum, newest, _, learned, unlearned, variables = heads[index]
+            if len(rows) == 1:
+                lone_rows[station] = _, journal = times[rows[0]], packed[rows[0]]
             else:
-                transaction.add("SETRANGE", self._keys.journal(station), head.length, journal)
-            moved[station] = advanced
+                members = [part for row in rows for part in (times[row], packed[row])]
+                transaction.add_each("ZADD", self._keys.readings(station), members)
+                journal = b"".join(members[1::2])
+            moved[station] = head = Head(
+                generation,
+                length + len(journal),
+                zlib.crc32(journal, checksum),
+                max(newest, times[rows[-1]]),
+                now,
+                learned + len(rows) - late,
+                unlearned + late,
+                variables,
+            )
+            if station in self._rewritten or head.length > _JOURNAL_BYTES + generation % _JOURNAL_BYTES:
+                moved[station] = self._snapshot(transaction, station, head)
+            else:
+                journals[station] = length, journal
+        transaction.add_across("ZADD", self._keys.readings(""), lone_rows)
+        transaction.add_across("SETRANGE", self._keys.journal(""), journals)
         self._advance(transaction, moved)
         # The checks used the stations' positions, so one that has changed since makes this start again.
         transaction.expect_each(self._keys.infos, list(moved), [self._infos[station] for station in moved])
@@ -155,17 +157,23 @@ class States:
         batch = checked.batch
         heads = {}
         codes = [[0] * len(batch.variables)] * len(batch.stations)
-        known: dict[tuple[str, ...], list[int]] = {}
+        # By a station's list of variables: the places in it of the batch's, and whether it lacks any.
+        known: dict[tuple[str, ...], tuple[list[int], bool]] = {}
+
+        def look_up(names: tuple[str, ...]) -> tuple[list[int], bool]:
+            places = [names.index(name) if name in names else 0 for name in batch.variables]
+            return known.setdefault(names, (places, not set(batch.variables).issubset(names)))
+
         for index in indexes:
             station = batch.stations[index]
             if (head := self.heads.get(station)) is None:
                 head = Head.new()
                 transaction.add("ZADD", self._keys.stations, 0, station)
-            if (watched := tuple(self.stage.variables(station))) != head.variables:
+            places, lacking = known.get(head.variables) or look_up(head.variables)
+            if lacking and (watched := tuple(self.stage.variables(station))) != head.variables:
                 head = head._replace(variables=tuple(dict.fromkeys(head.variables + watched)))
-            if (names := head.variables) not in known:
-                known[names] = [names.index(name) if name in names else 0 for name in batch.variables]
-            heads[index], codes[index] = head, known[names]
+                places, _ = known.get(head.variables) or look_up(head.variables)
+            heads[index], codes[index] = head, places
         return heads, np.array(codes, np.uint8)
 
     def _snapshot(self, transaction: Transaction, station: str, head: Head) -> Head:

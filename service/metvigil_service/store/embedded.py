@@ -118,6 +118,8 @@ class _Server:
             # Valkey's own `everysec` holds writes back while the disk is busy, so a kill could lose what
             # it had acknowledged. With `no` it always writes before it replies, and `tend` does the fsync.
             "appendfsync": "always" if self._settings.fsync == "always" else "no",
+            # Most of what is stored is compressed already, and trying again slows each rewrite of the log.
+            "rdbcompression": "no",
             "maxmemory": str(int(self._settings.max_memory)),
             "maxmemory-policy": "noeviction",
             "loglevel": "warning",

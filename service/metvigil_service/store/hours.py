@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,22 +47,20 @@ class Block:
                 arrays.setdefault("count", ~np.isnan(arrays["value"]))
                 arrays.setdefault("given", arrays["count"])
         blank = _blank(len(variables))
-        return cls(
-            index,
-            variables,
-            {name: arrays.get(name, each).astype(each.dtype) for name, each in blank.items()},
-        )
+        fields = {
+            name: arrays[name].astype(each.dtype, copy=name == "given") if name in arrays else each.copy()
+            for name, each in blank.items()
+        }
+        return cls(index, variables, fields)
 
     def to_bytes(self) -> bytes:
         fields = self.fields
-        implied = {"count": ~np.isnan(fields["value"]), "given": fields["count"]}
+        counted = (fields["value"] == fields["value"]).astype(fields["count"].dtype)
+        implied = _blank(len(self.variables)) | {"count": counted, "given": fields["count"]}
         arrays = {
             name: table
             for name, table in fields.items()
-            if name != "value"
-            and not np.array_equal(
-                table, implied.get(name, np.full_like(table, FIELDS[name][1])), equal_nan=True
-            )
+            if name != "value" and table.tobytes() != implied[name].tobytes()
         }
         for name in arrays.keys() & {"estimate", "uncertainty"}:
             arrays[name] = (
@@ -157,5 +156,7 @@ class HourlyValues:
         await writing.commit()
 
 
+@cache
 def _blank(variables: int) -> dict[str, NDArray[Any]]:
+    """Shared by all callers, so not to be changed."""
     return {name: np.full((variables, BLOCK_HOURS), fill, kind) for name, (kind, fill) in FIELDS.items()}

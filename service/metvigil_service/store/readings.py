@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil.monitor.batch import Batch
 from metvigil.monitor.state import UnreadableStateError, pack, unpack
 from metvigil.monitor.times import DAY, MINUTE
 from metvigil_service.store.heads import TRAINING_ROWS, Head
@@ -21,6 +22,7 @@ NULLS = "\n"
 
 _GAP = 90 * MINUTE
 _MOST_SPANS = 64
+_STATIONS_AT_ONCE = 50
 _MOST_EXPIRED_AT_ONCE = 20_000
 
 
@@ -88,45 +90,70 @@ class Readings:
 
     async def expire(self, stations: Sequence[str]) -> None:
         """Remove the observations past retention, once a day's worth has gathered. For the worker alone."""
+        for start in range(0, len(stations), _STATIONS_AT_ONCE):
+            cutoffs = await self._cutoffs(stations[start : start + _STATIONS_AT_ONCE])
+            while cutoffs:
+                cutoffs = await self._expire(cutoffs)
+
+    async def _cutoffs(self, stations: Sequence[str]) -> dict[str, float]:
+        """For the stations that have a day's worth to remove, the time before which it lies."""
         heads = await self._stations.heads(stations)
         reading = self._network.store.transaction()
         for station, head in heads.items():
             rank = -TRAINING_ROWS if head.wants_training else -1
             reading.add("ZRANGE", self._keys.readings(station), 0, 0, "WITHSCORES")
             reading.add("ZRANGE", self._keys.readings(station), rank, rank, "WITHSCORES")
-        replies = await reading.read()
+        replies, cutoffs = await reading.read(), {}
         for (station, head), oldest, kept in zip(heads.items(), replies[::2], replies[1::2], strict=True):
             if oldest and kept:
                 cutoff = min(head.newest - self._retention, float(kept[1]))
                 if float(oldest[1]) < cutoff - DAY:
-                    try:
-                        await self._expire(station, cutoff)
-                    except UnreadableStateError as error:
-                        await self._network.report_failure(f"readings of {station}", error)
+                    cutoffs[station] = cutoff
+        return cutoffs
 
-    async def _expire(self, station: str, cutoff: float) -> None:
-        key, store = self._keys.readings(station), self._network.store
-        while True:
-            reading = store.transaction()
-            reading.add("ZRANGEBYSCORE", key, "-inf", f"({cutoff}", "LIMIT", 0, _MOST_EXPIRED_AT_ONCE)
-            reading.add("HGET", self._keys.spans, station)
-            reading.add("HGET", self._keys.heads, station)
-            members, stored, head = await reading.read()
+    async def _expire(self, cutoffs: Mapping[str, float]) -> dict[str, float]:
+        """Remove the oldest of what lies before the cutoffs, and return those before which more may lie."""
+        store, most = self._network.store, _MOST_EXPIRED_AT_ONCE // len(cutoffs)
+        reading, writing = store.transaction(), store.transaction(even_if_full=True)
+        reading.add("HMGET", self._keys.spans, *cutoffs)
+        reading.add("HMGET", self._keys.heads, *cutoffs)
+        for station, cutoff in cutoffs.items():
+            reading.add("ZRANGEBYSCORE", self._keys.readings(station), "-inf", f"({cutoff}", "LIMIT", 0, most)
+        spans, heads, *rows = await reading.read()
+        unfinished = {}
+        for station, stored, head, members in zip(cutoffs, spans, heads, rows, strict=True):
             if not members:
-                return
-            batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch
-            spans = _unpack_spans(stored)
-            for name, given, values in zip(batch.variables, batch.present.T, batch.values.T, strict=True):
-                missing = np.isnan(values)
-                for label, rows in ((name, given & ~missing), (name + NULLS, given & missing)):
-                    if rows.any():
-                        spans[label] = _widen(spans.get(label, np.empty((0, 2))), batch.time[rows])
-            writing = store.transaction(even_if_full=True)
-            writing.add("HSET", self._keys.spans, station, pack(None, spans))
-            writing.add("ZREMRANGEBYSCORE", key, float(batch.time[0]), float(batch.time[-1]))
-            await writing.commit()
-            if len(members) < _MOST_EXPIRED_AT_ONCE:
-                return
+                continue
+            try:
+                batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch
+                widened = _covering(_unpack_spans(stored), batch)
+            except UnreadableStateError as error:
+                await self._network.report_failure(f"readings of {station}", error)
+                continue
+            # One instant may be several members, so the last one read is whole only if none can follow.
+            cut = "(" if len(members) == most and batch.time[0] < batch.time[-1] else ""
+            writing.add("HSET", self._keys.spans, station, pack(None, widened))
+            first, last = batch.time[[0, -1]].tolist()
+            writing.add("ZREMRANGEBYSCORE", self._keys.readings(station), first, f"{cut}{last}")
+            if len(members) == most:
+                unfinished[station] = cutoffs[station]
+        await writing.commit()
+        return unfinished
+
+
+def _covering(spans: Spans, batch: Batch) -> Spans:
+    """A station's spans, widened to cover some of its readings."""
+    # Most variables have the same spans and the same times, so each such pair is widened once.
+    widened: dict[tuple[bytes, bytes], NDArray[np.float64]] = {}
+    missing = np.isnan(batch.values)
+    for ending, given in (("", batch.present & ~missing), (NULLS, batch.present & missing)):
+        for column in np.flatnonzero(given.any(axis=0)).tolist():
+            label, times = batch.variables[column] + ending, batch.time[given[:, column]]
+            before = spans.get(label, np.empty((0, 2)))
+            if (pair := (before.tobytes(), times.tobytes())) not in widened:
+                widened[pair] = _widen(before, times)
+            spans[label] = widened[pair]
+    return spans
 
 
 def _unpack_spans(stored: bytes | None) -> Spans:

@@ -1,11 +1,12 @@
 """Commands that run as one, provided that nothing they depend on has changed."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import msgpack
-from redis.asyncio import Redis
+from redis.asyncio import Redis, RedisCluster
 from redis.exceptions import NoScriptError
 
 from metvigil_service.store.disk import Disk
@@ -22,9 +23,16 @@ for _, expectation in ipairs(expectations) do
     end
 end
 local replies = {}
-for index, command in ipairs(commands) do
-    command[2] = KEYS[command[2]]
-    replies[index] = redis.call(unpack(command))
+for _, command in ipairs(commands) do
+    if type(command[2]) == 'number' then
+        command[2] = KEYS[command[2]]
+        replies[#replies + 1] = redis.call(unpack(command))
+    else
+        local name, prefix, endings, firsts, seconds = unpack(command)
+        for index = 1, #endings do
+            redis.call(name, prefix .. endings[index], firsts[index], seconds[index])
+        end
+    end
 end
 return replies
 """
@@ -86,6 +94,18 @@ class Transaction:
         for start in range(0, len(arguments), _MOST_ARGUMENTS):
             self._commands.append((command, self._number(key), *arguments[start : start + _MOST_ARGUMENTS]))
 
+    def add_across(self, command: str, prefix: str, arguments: Mapping[str, tuple[Any, Any]]) -> None:
+        """Add a command with two arguments for each key `prefix + ending`. These give no replies.
+
+        For thousands of keys this costs much less than `add`.
+        """
+        if not arguments:
+            return
+        # While a slot moves, a cluster must know all of a script's keys to refuse it before it starts.
+        for ending in arguments if isinstance(self._redis, RedisCluster) else islice(arguments, 1):
+            self._number(prefix + ending)
+        self._commands.append((command, prefix, list(arguments), *zip(*arguments.values(), strict=True)))
+
     def copy(self) -> "Transaction":
         twin = Transaction(self._redis, self._disk, even_if_full=self.even_if_full)
         twin._keys = self._keys.copy()
@@ -100,7 +120,7 @@ class Transaction:
         keys = list(self._keys)
         plan = msgpack.packb((self._expectations, self._commands), use_bin_type=False)
         if self._disk and not self.even_if_full:
-            self._disk.require(2 * len(plan))  # the log spells out each key, which the plan only numbers
+            self._disk.require(3 * len(plan))  # the log spells out each key, which the plan abridges
         replies: list[Any] | int = await _SCRIPTS[self.even_if_full].run(self._redis, keys, plan)
         if isinstance(replies, int):
             raise ConflictError(keys[replies - 1])

@@ -50,8 +50,9 @@ class History:
                 for station, own in columns.items():
                     if own := [column for column in own if known[column]]:
                         names = [hours.sensors[column][1] for column in own]
+                        rows = _run(own)
                         self._patches[station, index].append(
-                            _Patch(names, within, {n: t[own] for n, t in fields.items()})
+                            _Patch(names, within, {n: t[rows] for n, t in fields.items()})
                         )
 
     def rename(self, old: str, new: str | None) -> None:
@@ -122,6 +123,11 @@ class History:
         return hours, (index + 1) * BLOCK_HOURS - 1
 
 
+def _run(rows: list[int]) -> slice | list[int]:
+    """The same rows, as a slice if they follow each other, which numpy takes several times as fast."""
+    return slice(rows[0], rows[-1] + 1) if rows and rows == list(range(rows[0], rows[-1] + 1)) else rows
+
+
 def _by_block(hours: SensorHours) -> Iterator[tuple[int, SensorHours]]:
     indexes = hours.number // BLOCK_HOURS
     return ((index, hours.take(indexes == index)) for index in set(indexes.tolist()))
@@ -129,13 +135,12 @@ def _by_block(hours: SensorHours) -> Iterator[tuple[int, SensorHours]]:
 
 def _overlay(block: Block, patch: _Patch) -> set[int]:
     """Lay hours over a block's, but over none that has more readings. Returns the days that this revises."""
-    cells = block.rows(patch.variables), patch.hours
-    stored = {name: table[cells] for name, table in block.fields.items()}
-    taken = patch.fields["given"] >= stored["given"]
+    cells = _run(block.rows(patch.variables)), patch.hours
+    given, verdict, value = (block.fields[name][cells] for name in ("given", "verdict", "value"))
+    taken = patch.fields["given"] >= given
+    differs = (patch.fields["verdict"] != verdict) | (np.abs(patch.fields["value"] - value) > 0)
+    whole = taken.all()
     for name, table in block.fields.items():
-        table[cells] = np.where(taken, patch.fields[name], stored[name])
-    differs = (patch.fields["verdict"] != stored["verdict"]) | (
-        np.abs(patch.fields["value"] - stored["value"]) > 0
-    )
+        table[cells] = patch.fields[name] if whole else np.where(taken, patch.fields[name], table[cells])
     hours = np.flatnonzero((taken & differs).any(axis=0)) + patch.hours.start + block.index * BLOCK_HOURS
     return set(((hours - 1) // 24).tolist())

@@ -26,28 +26,34 @@ from metvigil_service.worker.upgrade import keep_dismissals
 
 TICK_SECONDS = 5
 
-_TASKS_AT_ONCE = 100
-_STEP_BYTES = 2**20
+_TASKS_AT_ONCE, _MOST_TASKS = 100, 2000
+#: A worker that is behind takes this much in one step: about 25,000 observations, or a second's work.
+_STEP_BYTES = 4 * 2**20
 #: A pause after a short read lets tasks gather, since many together cost little more than one.
 _GATHER_SECONDS = 0.05
 _ATTEMPTS = 3
+#: Upkeep may take one part in so many of the worker's time; and while bulk comes in, one in so many.
+_UPKEEP_PARTS, _UPKEEP_PARTS_IN_BULK = 10, 50
+#: So many observations at one reading of the queue are bulk, which is over after a pause of so many seconds.
+_BULK, _BULK_SECONDS = 500, 0.1
 
 
 class _Chore:
-    """Upkeep that may take a tenth of the worker's time."""
+    """Upkeep, which costs about the same however much has happened since it was last done."""
 
     def __init__(self) -> None:
-        self._next = 0.0
+        self._start = self._took = 0.0
 
-    @property
-    def due(self) -> bool:
-        return time.monotonic() >= self._next
+    def due_in(self, in_bulk: bool) -> float:
+        """Seconds; 0 if it is due."""
+        parts = _UPKEEP_PARTS_IN_BULK if in_bulk else _UPKEEP_PARTS
+        return max(self._start + parts * self._took - time.monotonic(), 0)
 
     @asynccontextmanager
     async def timed(self) -> AsyncIterator[None]:
         start = time.monotonic()
         yield
-        self._next = start + 10 * (time.monotonic() - start)
+        self._start, self._took = start, time.monotonic() - start
 
 
 class NetworkWorker:
@@ -72,7 +78,8 @@ class NetworkWorker:
 
     async def _work(self) -> None:
         self._checkpoints = Checkpoints(self._network)
-        self._stages = await self._load()
+        async with self._saving.timed():  # a snapshot takes about as long to load as to save
+            self._stages = await self._load()
         self._rebuilding = Rebuilding(self._stages.network, self._history)
         self._busy, self._unwritten = asyncio.Lock(), True
         self._published: dict[str, bytes] = {}
@@ -114,16 +121,28 @@ class NetworkWorker:
             after = last
         if self._upgrading:
             await self._take_over()
+        bulk_until = 0.0
         while True:
-            wait = None if self._rebuilding.running else 250 if self._unwritten else 1000
-            tasks = await queue.read(self._checkpoints.done, _TASKS_AT_ONCE, block_ms=wait)
+            tasks, more = await self._next_tasks()
             for step in self._steps(tasks):
                 await self._step(step)
             if self._rebuilding.due:
                 await self._rebuild()
-            await self._keep_up()
-            if len(tasks) < _TASKS_AT_ONCE and not self._rebuilding.running:
+            if sum(task.observations for task in tasks) >= _BULK:
+                bulk_until = time.monotonic() + _BULK_SECONDS
+            await self._keep_up(in_bulk=time.monotonic() < bulk_until)
+            if not more and not self._rebuilding.running:
                 await asyncio.sleep(_GATHER_SECONDS)
+
+    async def _next_tasks(self) -> tuple[list[Task], bool]:
+        """Wait a while for tasks. Return about a step's worth at most, and whether more may be waiting."""
+        seconds = min(self._tidying.due_in(False) + _GATHER_SECONDS, 1) if self._unwritten else 1
+        wait = None if self._rebuilding.running else round(1000 * seconds)
+        part = await self._network.queue.read(self._checkpoints.done, _TASKS_AT_ONCE, block_ms=wait)
+        tasks = part.copy()
+        while len(part) == _TASKS_AT_ONCE and len(tasks) < _MOST_TASKS and _size(tasks) < _STEP_BYTES:
+            tasks += (part := await self._network.queue.read(tasks[-1].id, _TASKS_AT_ONCE))
+        return tasks, len(part) == _TASKS_AT_ONCE
 
     async def _take_over(self) -> None:
         """The release before has told the signals of all the tasks that are done, so the rebuild must not."""
@@ -159,7 +178,7 @@ class NetworkWorker:
             except Exception as error:
                 await self._note_failure(tasks, error)
                 raise
-        self._unsaved_bytes += sum(len(task.body) + 50 for task in tasks)
+        self._unsaved_bytes += _size(tasks)
         for task in tasks:
             self._failures.pop(task.id, None)
         self._history.add(stages.network.take_hours(only_evicted=True))
@@ -215,15 +234,18 @@ class NetworkWorker:
             transaction, [alarm for alarm in alarms if gone and alarm.stations == (station,)], "removed"
         )
 
-    async def _keep_up(self) -> None:
+    async def _keep_up(self, in_bulk: bool) -> None:
         """Write history and apply retention; replace the tasks by a snapshot once they are worth one."""
         if failures := self._stages.network.failures:
             await self._network.report_failure("checks of some hours, which stay unjudged", failures[-1])
             failures.clear()
-        if self._unsaved_bytes > max(self._saved_bytes / 8, 50_000) and self._saving.due:
+        # In bulk, the tasks may grow as large as the snapshot, but no larger for longer than usual.
+        short = self._unsaved_bytes < max(self._saved_bytes, _STEP_BYTES)
+        worth_it = self._unsaved_bytes > max(self._saved_bytes / 8, 50_000)
+        if worth_it and not self._saving.due_in(in_bulk and short):
             async with self._saving.timed():
                 await self._save()
-        elif self._unwritten and self._tidying.due:
+        elif self._unwritten and not self._tidying.due_in(in_bulk):
             async with self._tidying.timed():
                 await self._write_hours()
                 await self._expire_readings()
@@ -274,3 +296,8 @@ class NetworkWorker:
                 async with self._busy:
                     view = await asyncio.to_thread(self._stages.view, station)
                 await self._network.queue.answer(question, view)
+
+
+def _size(tasks: list[Task]) -> int:
+    """About how many bytes they take in the store."""
+    return sum(len(task.body) + 50 for task in tasks)

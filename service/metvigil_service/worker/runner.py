@@ -15,7 +15,7 @@ from metvigil_service.settings import Settings
 from metvigil_service.store import keys
 from metvigil_service.store.errors import UNAVAILABLE
 from metvigil_service.store.store import Network, Store, open_store
-from metvigil_service.tasks import cancel, keep_running, race, stop_signals
+from metvigil_service.tasks import cancel, keep_running, race, spare_collections, stop_signals
 from metvigil_service.worker.network import NetworkWorker
 from metvigil_service.worker.open_meteo import fetch_references
 
@@ -31,6 +31,7 @@ async def work_until_stopped(settings: Settings, name: str | None = None) -> Non
     """Run a worker until Ctrl-C or SIGTERM. Under a dead one's name it takes its networks at once."""
     configure_logging(settings.log_level, settings.log_format)
     compile_kernels()
+    spare_collections()
     with stop_signals() as stop:
         async with open_store(settings) as store:
             log.info("The worker is ready")
