@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+import zlib
 from typing import Any
 
 import orjson
@@ -81,17 +82,21 @@ class Refusals:
                 else:
                     await self._store.redis.hdel(key, sender)
 
-    async def recent(self, *networks: str | None) -> list[dict[str, Any]]:
-        """The refusals of the last day, newest first."""
-        found = []
+    async def recent(self, *networks: str | None) -> dict[str, dict[str, Any]]:
+        """The refusals of the last day, each under a place that sorts the newest first."""
+        found = {}
         for network in networks:
             stored: Any = await self._store.redis.hgetall(_key(network))
-            found += [(orjson.loads(refusal), sender.decode()) for sender, refusal in stored.items()]
-        return [
-            {"sender": sender, "reason": each["reason"], "count": each["count"], "last_at": iso(each["at"])}
-            for each, sender in sorted(found, key=lambda pair: -pair[0]["at"])
-            if each["at"] > time.time() - DAY
-        ]
+            for sender, each in zip(stored, map(orjson.loads, stored.values()), strict=True):
+                if each["at"] > time.time() - DAY:
+                    digest = zlib.crc32(_key(network).encode() + sender)
+                    found[f"{10**17 - round(each['at'] * 1e6):017}_{digest:08x}"] = {
+                        "sender": sender.decode(),
+                        "reason": each["reason"],
+                        "count": each["count"],
+                        "last_at": iso(each["at"]),
+                    }
+        return found
 
 
 def _key(network: str | None) -> str:

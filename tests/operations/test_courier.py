@@ -81,6 +81,19 @@ def test_a_subscription_hears_only_what_passes_all_of_its_filters(timeline):
     assert timeline.told_after(1) == ["a opened", "c+d opened"]
 
 
+def test_events_from_before_a_renaming_meet_the_filters_and_silences_of_the_new_id(timeline):
+    timeline.subscribe(stations=["a", "b"])
+    timeline.silence(station="b", minutes=60)
+    for station in "ab":
+        timeline.run(timeline.network.stations.describe(station, {}))
+        timeline.signal(station)
+    timeline.signal("a", clears=True)
+    for station in "ab":
+        timeline.run(timeline.network.renaming.rename(station, station.upper(), timeline.register.rename))
+    assert timeline.told_after(1) == ["a opened", "a closed"]
+    assert timeline.told_after(3600) == ["B opened"]
+
+
 def test_an_alarm_that_comes_to_pass_the_filter_is_announced_as_opened(timeline):
     timeline.subscribe(causes=["sensor"])
     timeline.signal("a", cause="unknown")

@@ -1,5 +1,9 @@
 """Notes, retired sensors, renamed stations, and networks as a whole."""
 
+import json
+import time
+from datetime import datetime
+
 import pytest
 
 from operating import raise_alarm
@@ -92,6 +96,64 @@ def test_what_the_worker_has_yet_to_do_for_a_renamed_station_goes_to_its_new_id(
     eventually(lambda: every_item(client, "/v1/alarms", station="new", state="open"))
     eventually(lambda: not service.redis.keys(f"*{network}*old"))
     assert {tuple(alarm["stations"]) for alarm in every_item(client, "/v1/alarms")} == {("new",)}
+
+
+def test_silences_and_filters_follow_a_renamed_station(client, receiver):
+    client.post("/v1/subscriptions", json={"url": receiver.url, "stations": ["quiet", "loud", "other"]})
+    client.post("/v1/silences", json={"station": "quiet", "minutes": 5})
+    for old in ("quiet", "loud"):
+        client.put(f"/v1/stations/{old}", json={})
+        client.post(f"/v1/stations/{old}/rename", json={"id": old.upper()}).raise_for_status()
+    assert every_item(client, "/v1/subscriptions")[0]["stations"] == ["QUIET", "LOUD", "other"]
+    assert every_item(client, "/v1/silences")[0]["station"] == "QUIET"
+    for station in ("QUIET", "loud", "LOUD"):
+        raise_alarm(client, station)
+    assert [event["data"]["stations"] for event in receiver.taken(1)] == [["LOUD"]]
+
+
+def test_a_stations_tokens_follow_it_but_gain_nothing_in_other_networks(guarded, admin, new_token, network):
+    old, new, newer = (f"{network} {word}" for word in ("old", "new", "newer"))
+    own, foreign = (new_token("ingest", network=name, station=old) for name in (network, f"{network}x"))
+    everywhere = new_token("ingest", station=old)
+
+    def bound():
+        stations = {token["id"]: token["station"] for token in every_item(admin, "/v1/tokens")}
+        return [stations[token["id"]] for token in (own, foreign, everywhere)]
+
+    def rename(station, to, **options):
+        path = f"/v1/stations/{station}/rename"
+        admin.post(path, json={"id": to}, params={"network": network}, **options).raise_for_status()
+
+    with guarded.client(network, headers=bearer(own)) as logger:
+        post(logger, reading(old, START, 5))
+        rename(old, new)
+        sent = [logger.post("/v1/observations", json=reading(each, START + HOUR, 5)) for each in (old, new)]
+    assert [reply.status_code for reply in sent] == [403, 200]
+    assert bound() == [new, old, new]
+    rename(new, newer, headers=bearer(new_token("admin", network=network)))
+    assert bound() == [newer, old, new]
+    rename(newer, new)
+    post(admin, reading(newer, START, 5), network=f"{network}x")
+    rename(new, newer)
+    assert bound() == [newer, old, new]
+
+
+def test_notes_networks_and_refusals_come_in_pages(guarded, admin, new_token, network):
+    with guarded.client(network, headers=bearer(new_token("admin", network=network))) as own:
+        notes = f"/v1/alarms/{raise_alarm(own)['id']}/notes"
+        for number in range(11):
+            own.post(notes, json={"text": f"Visit {number}"})
+            refusal = json.dumps({"reason": "wrong", "count": 1, "at": time.time() - number // 2})
+            guarded.redis.hset(f"metvigil:{{{network}}}:refusals", f"sender {number}", refusal)
+            admin.put(f"/v1/networks/{network}-{number % 3}", json={"false_alarms_per_year": 1})
+        whole = {}
+        for client, path in ((own, notes), (own, "/v1/refusals"), (admin, "/v1/networks")):
+            whole[path] = items = client.get(path).json()["items"]
+            assert client.get(path, params={"limit": 2}).json()["items"] == items[:2] != items
+            assert every_item(client, path, limit=2) == items
+    assert [note["text"] for note in whole[notes]] == [f"Visit {number}" for number in range(11)]
+    times = [datetime.fromisoformat(refusal["last_at"]) for refusal in whole["/v1/refusals"]]
+    assert times == sorted(times, reverse=True)
 
 
 def test_a_station_cannot_take_the_id_of_another(client):

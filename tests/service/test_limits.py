@@ -73,9 +73,9 @@ def operations(client):
 
 def test_every_route_keeps_the_limits_that_all_share(client, network):
     post(client, reading("A", START, 5))
-    tried = Counter()
+    tried, alarm = Counter(), raise_alarm(client)
     for method, template, parameters, has_body in operations(client):
-        path, attempts = re.sub(r"\{\w+\}", "A", template), []
+        path, attempts = re.sub(r"\{\w+\}", alarm["id"] if "/alarms/" in template else "A", template), []
         if has_body:  # it does not state its length
             attempts.append(("body", path, {"content": iter([b" " * BODY_BYTES, b"{}"])}, 413))
         if "limit" in parameters:

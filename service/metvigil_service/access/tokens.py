@@ -12,6 +12,7 @@ from metvigil.formats.observations import check_station
 from metvigil.monitor.times import iso
 from metvigil_service.access.grants import Grant, Scope
 from metvigil_service.store import keys
+from metvigil_service.store.errors import retrying
 from metvigil_service.store.store import Store
 
 SESSION_LIFETIME = timedelta(days=30)
@@ -97,6 +98,36 @@ class Tokens:
 
     async def revoke(self, token_id: str) -> None:
         await self._withdraw("HDEL", keys.TOKENS, token_id)
+
+    async def rename(self, network: str, old: str, new: str, caller: Grant) -> None:
+        """Bind a renamed station's tokens to its new id.
+
+        A token for all networks follows only if that changes nothing in the others, and the caller's
+        own token is for all networks too.
+        """
+
+        async def attempt() -> None:
+            bound = [token for token in await self.all() if token.station == old]
+            shared = caller.network is None and any(token.network is None for token in bound)
+            networks = {network, None} if shared and await self._only_in(network, old, new) else {network}
+            ids = [token.id for token in bound if token.network in networks]
+            transaction = self._store.transaction(even_if_full=True)
+            for token_id, stored in (await self._store.fields(keys.TOKENS, ids)).items():
+                token = Token.model_validate_json(stored).model_copy(update={"station": new})
+                transaction.expect(keys.TOKENS, token_id, stored)  # a revoked one must not come back
+                transaction.add("HSET", keys.TOKENS, token_id, token.model_dump_json())
+                transaction.add("INCR", keys.REVOCATIONS)
+            await transaction.commit()
+
+        await retrying(attempt)
+
+    async def _only_in(self, network: str, *stations: str) -> bool:
+        """Whether no other network has a station of one of these ids."""
+        for name in set(await self._store.networks()) - {network}:
+            for station in stations:
+                if await self._store.network(name).stations.exists(station):
+                    return False
+        return True
 
     async def revocations(self) -> int:
         """A count that tells each replica when to forget the tokens that it knows."""

@@ -3,7 +3,7 @@
 import math
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Annotated, Any
 from urllib.parse import unquote
@@ -114,7 +114,11 @@ def page(items: Sequence[Any], next_cursor: str | None = None) -> Response:
 
 def page_of(items: Sequence[dict[str, Any]], order: str, limit: int, cursor: str | None) -> Response:
     """One page of a short list that is at hand whole, sorted by the field `order` and then by id."""
-    by_place = {f"{item[order]}_{item['id']}": item for item in items}
+    return page_by({f"{item[order]}_{item['id']}": item for item in items}, limit, cursor)
+
+
+def page_by(by_place: Mapping[str, Any], limit: int, cursor: str | None) -> Response:
+    """One page of a short list, in the order of its items' places. A place serves as the cursor."""
     places = sorted(place for place in by_place if place > (cursor or ""))
     return page([by_place[place] for place in places[:limit]], places[limit - 1] if places[limit:] else None)
 

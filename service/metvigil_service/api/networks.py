@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Request, Response
 
 from metvigil_service.api import schemas
-from metvigil_service.api.context import CurrentNetwork, CurrentService, page
+from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, page_by
 from metvigil_service.api.problems import Problem
 from metvigil_service.store.keys import NETWORK_NAME
 from metvigil_service.store.store import Network
@@ -23,10 +23,17 @@ NamedNetwork = Annotated[Network, Depends(_named)]
 
 
 @router.get("", response_model=schemas.Page[schemas.NetworkName])
-async def list_networks(request: Request, service: CurrentService, network: CurrentNetwork) -> Response:
-    """The networks that the caller may see."""
+async def list_networks(
+    request: Request,
+    service: CurrentService,
+    network: CurrentNetwork,
+    limit: Limit = 1000,
+    cursor: str | None = None,
+) -> Response:
+    """The networks that the caller may see, in order of name."""
     bound = request.scope.get("state", {}).get("network")
-    return page([{"name": name} for name in await service.store.networks() if bound in (None, name)])
+    names = [name for name in await service.store.networks() if bound in (None, name)]
+    return page_by({name: {"name": name} for name in names}, limit, cursor)
 
 
 @router.get("/{name}")

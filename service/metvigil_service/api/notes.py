@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from metvigil.monitor.times import iso
 from metvigil_service.api import schemas
-from metvigil_service.api.context import Author, CurrentNetwork, json_response, not_found, page
+from metvigil_service.api.context import Author, CurrentNetwork, Limit, json_response, not_found, page_by
 from metvigil_service.store.notes import Note
 from metvigil_service.store.store import Network
 
@@ -21,10 +21,13 @@ async def add_note(network: CurrentNetwork, author: Author, id: str, body: schem
 
 
 @router.get("", response_model=schemas.Page[schemas.Note])
-async def list_notes(network: CurrentNetwork, id: str) -> Response:
-    """All of an alarm's notes, oldest first."""
+async def list_notes(
+    network: CurrentNetwork, id: str, limit: Limit = 1000, cursor: str | None = None
+) -> Response:
+    """An alarm's notes, oldest first."""
     await _require_alarm(network, id)
-    return page(list(map(_as_json, await network.notes.of(id))))
+    notes = enumerate(await network.notes.of(id))
+    return page_by({f"{number:06}": _as_json(note) for number, note in notes}, limit, cursor)
 
 
 async def _require_alarm(network: Network, alarm_id: str) -> None:

@@ -7,7 +7,7 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from metvigil_service.access.grants import grant_of
 from metvigil_service.api import schemas
-from metvigil_service.api.context import CurrentNetwork, CurrentService, page
+from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, page_by
 from metvigil_service.refusals import Refusals
 
 router = APIRouter(tags=["devices"])
@@ -26,13 +26,19 @@ class Refusal(BaseModel):
 
 
 @router.get("/v1/refusals", response_model=schemas.Page[Refusal])
-async def list_refusals(request: Request, service: CurrentService, network: CurrentNetwork) -> Response:
+async def list_refusals(
+    request: Request,
+    service: CurrentService,
+    network: CurrentNetwork,
+    limit: Limit = 1000,
+    cursor: str | None = None,
+) -> Response:
     """The devices, topics and files of which something was not taken in the last day, newest first.
 
     A sender with no valid token belongs to no network, and shows only to callers who may see them all.
     """
     unplaced = [None] if grant_of(request.scope).network is None else []
-    return page(await service.refusals.recent(network.name, *unplaced))
+    return page_by(await service.refusals.recent(network.name, *unplaced), limit, cursor)
 
 
 def device_of(scope: Scope) -> str:

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Annotated, Any, get_args
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from metvigil.formats.observations import check_station
 from metvigil.monitor.alarms import Alarm
 from metvigil.monitor.batch import StationInfo
 from metvigil.monitor.times import iso
+from metvigil_service.access import grant_of
 from metvigil_service.api import schemas
 from metvigil_service.api.context import (
     CurrentNetwork,
+    CurrentService,
     Limit,
     StationId,
     json_response,
@@ -22,6 +24,7 @@ from metvigil_service.api.context import (
     stations_page,
 )
 from metvigil_service.api.problems import Problem
+from metvigil_service.delivery.register import Register
 from metvigil_service.store.store import Network
 
 router = APIRouter(prefix="/v1/stations", tags=["stations"])
@@ -64,12 +67,24 @@ async def describe_station(
 
 
 @router.post("/{id:path}/rename", response_model=schemas.Station)
-async def rename_station(network: CurrentNetwork, station: StationId, body: schemas.NewId) -> Response:
-    """Give a station another id. Its readings, hourly values, alarms, spans and baselines go with it."""
+async def rename_station(
+    request: Request,
+    service: CurrentService,
+    network: CurrentNetwork,
+    station: StationId,
+    body: schemas.NewId,
+) -> Response:
+    """Give a station another id. Its record, alarms and baselines go with it.
+
+    So do the silences, subscriptions' filters and tokens that name it.
+    """
     new = check_station(body.id)
-    if new != station and not await network.renaming.rename(station, new):
-        await require_station(network, station)
-        raise Problem(409, f"There is already a station {new!r}.")
+    if new != station:
+        if not await network.renaming.rename(station, new, Register(network).rename):
+            await require_station(network, station)
+            raise Problem(409, f"There is already a station {new!r}.")
+        await service.gate.tokens.rename(network.name, station, new, grant_of(request.scope))
+        await service.gate.refresh()
     return await get_station(network, new)
 
 

@@ -13,7 +13,7 @@ from metvigil_service.delivery.channels import CHANNELS
 from metvigil_service.delivery.ledger import Ledger
 from metvigil_service.delivery.notice import DeliveryError, GoneError, Json, Notice, PartlyDeliveredError
 from metvigil_service.delivery.register import Register
-from metvigil_service.delivery.silences import Silence
+from metvigil_service.delivery.rules import Rules
 from metvigil_service.delivery.subscriptions import Subscription
 from metvigil_service.store.store import Network
 
@@ -83,33 +83,37 @@ class Courier:
 
     async def _follow_log(self) -> None:
         while events := await self._network.alarms.events(self._progress.cursor):
-            silences = await Register(self._network).silences()
-            for event in events:
+            bodies = [orjson.loads(event.json) for event in events]
+            rules = await self._rules([body["data"]["id"] for body in bodies])
+            for event, body in zip(events, bodies, strict=True):
                 self._progress.cursor = event.id
-                await self._take(orjson.loads(event.json), silences)
+                await self._take(body, rules)
             await self._ledger.save()
 
     async def _release_held(self) -> None:
         if self._ledger.held:
-            silences = await Register(self._network).silences()
+            rules = await self._rules(list(self._ledger.held))
             for event in list(self._ledger.held.values()):
-                if not self._is_silenced(event["data"], silences):
-                    await self._take(event, silences)
+                if not rules.is_silenced(event["data"], self._clock()):
+                    await self._take(event, rules)
 
-    async def _take(self, event: Json, silences: list[Silence]) -> None:
+    async def _rules(self, alarm_ids: list[str]) -> Rules:
+        return await Register(self._network).rules(self._subscription, alarm_ids)
+
+    async def _take(self, event: Json, rules: Rules) -> None:
         """Decide what this event means for the receiver, store that, and only then send it."""
         alarm, alarm_id = event["data"], event["data"]["id"]
         announced, held = self._ledger.announced, self._ledger.held
         earlier, was_held = announced.get(alarm_id), held.pop(alarm_id, None)
         is_open = alarm["state"] == "open"
-        if not (earlier or (is_open and not alarm["replayed"] and self._subscription.wants(alarm))):
+        if not (earlier or (is_open and not alarm["replayed"] and rules.wants(alarm))):
             if was_held:
                 await self._ledger.save(alarm_id)
             return
         if not is_open:
             # No silence or filter stops a close, so no receiver is left with an alarm that has ended.
             self._progress.pending = Notice(event, announced.pop(alarm_id)["data"])
-        elif self._is_silenced(alarm, silences):
+        elif rules.is_silenced(alarm, self._clock()):
             held[alarm_id] = event
         else:
             announced[alarm_id] = event
@@ -192,6 +196,3 @@ class Courier:
                 self._ledger.announced.pop(alarm_id, None)
         await self._ledger.save(alarm_id)
         await self._network.report_failure(f"delivery to subscription {self._subscription.id}", error)
-
-    def _is_silenced(self, alarm: Json, silences: list[Silence]) -> bool:
-        return any(silence.covers(alarm, self._clock()) for silence in silences)

@@ -2,14 +2,19 @@
 
 import secrets
 import time
+from collections.abc import Sequence
+from typing import Any
 
+from metvigil.monitor.alarms import Alarm
 from metvigil.monitor.times import iso
 from metvigil_service.delivery import webhook
 from metvigil_service.delivery.ledger import PROGRESS, Progress
+from metvigil_service.delivery.rules import Rules
 from metvigil_service.delivery.silences import NewSilence, Silence
 from metvigil_service.delivery.subscriptions import NewSubscription, Subscription
 from metvigil_service.store.errors import LimitError
 from metvigil_service.store.store import Network
+from metvigil_service.store.transaction import Transaction
 
 MAX_SUBSCRIPTIONS = 100
 MAX_SILENCES = 1000
@@ -78,3 +83,32 @@ class Register:
 
     async def silences(self) -> list[Silence]:
         return [Silence.model_validate_json(each) for each in await self._redis.hvals(self._keys.silences)]
+
+    async def rules(self, subscription: Subscription, alarm_ids: Sequence[str]) -> Rules:
+        """The rules for some alarms, read at one moment, so that no renaming falls between their parts."""
+        reading = self._network.store.transaction()
+        reading.add("HGET", self._keys.subscriptions, subscription.id)
+        reading.add("HVALS", self._keys.silences)
+        reading.add_each("HMGET", self._keys.alarms, alarm_ids)
+        stored, silences, *parts = await reading.read()
+        alarms = (Alarm.from_bytes(alarm) for part in parts for alarm in part if alarm)
+        return Rules(
+            Subscription.model_validate_json(stored) if stored else subscription,
+            list(map(Silence.model_validate_json, silences)),
+            {alarm.id: list(alarm.stations) for alarm in alarms},
+        )
+
+    async def rename(self, transaction: Transaction, old: str, new: str) -> None:
+        """Let `transaction` put a station's new id into silences and filters, unless one ends meanwhile."""
+        silences: Any = await self._redis.hvals(self._keys.silences)
+        for stored in silences:
+            if (silence := Silence.model_validate_json(stored)).station == old:
+                silence.station = new
+                transaction.expect(self._keys.silences, silence.id, stored)
+                transaction.add("HSET", self._keys.silences, silence.id, silence.model_dump_json())
+        subscriptions: Any = await self._redis.hvals(self._keys.subscriptions)
+        for stored in subscriptions:
+            if old in (each := Subscription.model_validate_json(stored)).stations:
+                each.stations = list(dict.fromkeys(new if name == old else name for name in each.stations))
+                transaction.expect(self._keys.subscriptions, each.id, stored)
+                transaction.add("HSET", self._keys.subscriptions, each.id, each.model_dump_json())

@@ -1,5 +1,7 @@
 """Giving a station another id, with all that is stored of it."""
 
+from collections.abc import Awaitable, Callable
+
 from metvigil_service.store.alarms import Alarms
 from metvigil_service.store.errors import retrying
 from metvigil_service.store.queue import Queue
@@ -14,8 +16,13 @@ class Renaming:
         self._queue = queue
         self._alarms = alarms
 
-    async def rename(self, old: str, new: str) -> bool:
-        """Move it in one transaction. False, and nothing changes, if `old` is gone or `new` is taken."""
+    async def rename(
+        self, old: str, new: str, also: Callable[[Transaction, str, str], Awaitable[None]]
+    ) -> bool:
+        """Move it in one transaction. False, and nothing changes, if `old` is gone or `new` is taken.
+
+        `also` adds to the transaction what the layers above keep under the station's id.
+        """
         keys = self._keys
 
         async def attempt() -> bool:
@@ -40,6 +47,7 @@ class Renaming:
                 writing.add("COPY", source, target)  # RENAME would fail where there is no source
                 writing.add("UNLINK", source)
             await self._alarms.rename(writing, old, new)
+            await also(writing, old, new)
             self._queue.add_command(writing, "rename", old, new)
             await writing.commit()
             return True
