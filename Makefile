@@ -4,15 +4,21 @@ BIN := .venv/bin
 OLDEST := .venv-minimums
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint minimums constraints clean
+# The tests start hundreds of Python processes, which should not each compile the modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo kernels test lint minimums constraints clean
 
 demo: .venv/installed
 	$(BIN)/metvigil demo
 
 # The kernels are compiled first, so that the test processes do not each compile them.
-test: .venv/installed-dev
+kernels: .venv/installed-dev
 	$(BIN)/python -c "from metvigil.monitor.warmup import compile_kernels; compile_kernels()"
-	$(BIN)/pytest -n 2 --dist worksteal
+
+# Tests of the service mostly wait, so four processes keep two cores busy. tests/conftest.py has the order.
+test: kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
@@ -49,5 +55,5 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing metvigil and its test tools into .venv"
-	$(INSTALL) --editable ".[dev,apprise]"
+	$(INSTALL) $(PIP_FLAGS) --editable ".[dev,apprise]"
 	@touch .venv/installed $@

@@ -15,6 +15,7 @@ from metvigil.monitor.reading import compile_kernels
 from metvigil_service.access.gate import Gate
 from metvigil_service.api.app import create_app
 from metvigil_service.api.refusals import noting_protocol
+from metvigil_service.collector import keep_what_is_loaded
 from metvigil_service.delivery.watchdog import Watchdog
 from metvigil_service.errors import UserError
 from metvigil_service.feeds.running import feeding
@@ -22,7 +23,7 @@ from metvigil_service.logs import configure_logging
 from metvigil_service.service import Service
 from metvigil_service.settings import Settings
 from metvigil_service.store.store import Store, open_store
-from metvigil_service.tasks import in_background, keep_running, race, spare_collections, stop_signals
+from metvigil_service.tasks import in_background, keep_running, race, stop_signals
 from metvigil_service.worker.child import WorkerChild
 
 _DRAIN_SECONDS = 10
@@ -67,7 +68,7 @@ async def running(settings: Settings) -> AsyncIterator[Server]:
         await stack.enter_async_context(in_background(keep_running("refusals", service.refusals.keep_saving)))
         await stack.enter_async_context(feeding(service))
         await stack.enter_async_context(_serving(service, listener))
-        spare_collections()
+        keep_what_is_loaded()
         host, port = listener.getsockname()[:2]
         yield Server(f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}", service)
 

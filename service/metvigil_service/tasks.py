@@ -1,7 +1,6 @@
 """Running coroutines: to the end, in the background, and until a signal."""
 
 import asyncio
-import gc
 import logging
 import signal
 import sys
@@ -24,12 +23,6 @@ def run(main: Coroutine[Any, Any, Result]) -> Result:
     import uvloop
 
     return uvloop.run(main)
-
-
-def spare_collections() -> None:
-    """A batch makes thousands of short-lived objects, and each collection would go through all the rest."""
-    gc.freeze()
-    gc.set_threshold(50_000)
 
 
 async def keep_running(name: str, loop: Callable[[], Awaitable[None]]) -> None:

@@ -23,6 +23,7 @@ from metvigil_service.cli import (
     token,
     worker,
 )
+from metvigil_service.collector import collect_seldom
 from metvigil_service.errors import UserError
 from metvigil_service.logs import printable
 
@@ -61,6 +62,7 @@ def _root(
 
 def main() -> None:
     """Run a command. A mistake in its input ends it with one line and status 1."""
+    collect_seldom()
     try:
         app(prog_name="metvigil")
     except BrokenPipeError:

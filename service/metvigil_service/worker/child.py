@@ -9,6 +9,7 @@ import threading
 from contextlib import suppress
 from typing import Self
 
+from metvigil_service.collector import collect_seldom
 from metvigil_service.settings import Settings
 from metvigil_service.store.errors import UNAVAILABLE
 from metvigil_service.store.store import Store
@@ -78,6 +79,7 @@ def _end_with_parent() -> None:
 
 
 def _main() -> None:
+    collect_seldom()
     from metvigil_service.worker.runner import work_until_stopped
 
     settings = Settings.model_validate_json(sys.stdin.buffer.readline())

@@ -9,13 +9,14 @@ from contextlib import suppress
 from functools import partial
 
 from metvigil.monitor.warmup import compile_kernels
+from metvigil_service.collector import keep_what_is_loaded
 from metvigil_service.delivery.dispatch import deliver
 from metvigil_service.logs import configure_logging
 from metvigil_service.settings import Settings
 from metvigil_service.store import keys
 from metvigil_service.store.errors import UNAVAILABLE
 from metvigil_service.store.store import Network, Store, open_store
-from metvigil_service.tasks import cancel, keep_running, race, spare_collections, stop_signals
+from metvigil_service.tasks import cancel, keep_running, race, stop_signals
 from metvigil_service.worker.network import NetworkWorker
 from metvigil_service.worker.open_meteo import fetch_references
 
@@ -31,7 +32,7 @@ async def work_until_stopped(settings: Settings, name: str | None = None) -> Non
     """Run a worker until Ctrl-C or SIGTERM. Under a dead one's name it takes its networks at once."""
     configure_logging(settings.log_level, settings.log_format)
     compile_kernels()
-    spare_collections()
+    keep_what_is_loaded()
     with stop_signals() as stop:
         async with open_store(settings) as store:
             log.info("The worker is ready")
