@@ -10,7 +10,7 @@ from metvigil_service.settings import Settings
 from metvigil_service.store.checkpoints import Checkpoints
 from metvigil_service.store.errors import ConflictError
 from metvigil_service.store.store import open_store
-from services import StoreProcess, eventually
+from services import START, StoreProcess, eventually, post, reading
 from shared_files import unavailable
 
 
@@ -45,6 +45,34 @@ def test_a_transaction_runs_whole_or_not_at_all(on_store):
             await writing(None).commit()
         assert await store.redis.scard("{t}set") == 0
         assert sum(await writing(None, even_if_full=True).commit()) == 20_000
+
+
+def test_a_command_across_keys_keeps_its_place_among_the_others_and_gives_no_replies(on_store):
+    async def work(store):
+        transaction = store.transaction()
+        transaction.add("SET", "{a}:x", "first")
+        transaction.add_across("SETRANGE", "{a}:", {"x": (0, b"F"), "Säntis": (1, b"\xff")})
+        transaction.add_across("SETRANGE", "{a}:", {})
+        transaction.add("GET", "{a}:x")
+        transaction.add("GET", "{a}:none")
+        transaction.add("GET", "{a}:Säntis")
+        assert await transaction.commit() == [b"OK", b"First", None, b"\x00\xff"]
+
+    on_store(work)
+
+
+def test_many_stations_long_records_expire_whole_though_each_instant_came_in_parts(client, service, network):
+    stations, minutes = [f"S{number}" for number in range(60)], range(START, START + 60 * 450, 60)
+    for values in ({"a": 1}, {"b": 1}, {"c": 1}):
+        for part in (stations[:20], stations[20:40], stations[40:]):
+            post(client, [{"station": s, "time": t, "values": values} for t in minutes for s in part])
+    post(client, [reading(station, START + 20 * 86400, 5) for station in stations])
+    keys = [f"metvigil:{{{network}}}:readings:{station}" for station in stations]
+    eventually(lambda: {service.redis.zcard(key) for key in keys} == {1})
+    again = [
+        {"station": s, "time": t, "values": dict.fromkeys("abc", 1)} for t in minutes for s in stations[::9]
+    ]
+    assert post(client, again)["duplicate"] == len(again)
 
 
 def test_a_worker_that_was_replaced_can_write_nothing(on_store):

@@ -41,6 +41,12 @@ def dump(stage: NetworkStage) -> dict[str, bytes]:
         "shown_days": stage.views.days,
         "table": table_notes,
         "states": {name: own for name, (own, _) in states.items()},
+        "aligned": [
+            (group, name)
+            for group, arrays in groups.items()
+            for name, array in arrays.items()
+            if array.dtype.isalignedstruct
+        ],
     }
     parts: list[Arrays] = [{}]
     size = 0
@@ -74,6 +80,8 @@ def _load(settings: MonitorSettings, parts: Mapping[str, bytes]) -> NetworkStage
     for key, own in pieces.items():
         group, _, name = key.partition(":")
         groups[group][name] = own[0] if len(own) == 1 else np.concatenate(own, axis=-1, dtype=own[0].dtype)
+    for group, name in notes.get("aligned", ()):
+        groups[group][name] = groups[group][name].view(_aligned(groups[group][name].dtype))
 
     stage = NetworkStage(settings)
     stage.sensors.restore(notes)
@@ -92,6 +100,18 @@ def _load(settings: MonitorSettings, parts: Mapping[str, bytes]) -> NetworkStage
     stage.pipeline.restore(states.pop("now"))
     stage.rewinding.checkpoints = {int(hour): state for hour, state in states.items()}
     return stage
+
+
+def _aligned(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The same layout, marked as aligned. Storing drops that mark, without which numba compiles anew."""
+    if dtype.subdtype:
+        return np.dtype((_aligned(dtype.base), dtype.shape))
+    if dtype.fields is None:
+        return dtype
+    fields = dtype.fields.values()
+    layout: Any = {"names": list(dtype.fields), "itemsize": dtype.itemsize}
+    layout |= {"formats": [_aligned(each[0]) for each in fields], "offsets": [each[1] for each in fields]}
+    return np.dtype(layout, align=True)
 
 
 def _upgrade(settings: MonitorSettings, parts: Mapping[str, bytes]) -> NetworkStage:
