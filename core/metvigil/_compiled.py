@@ -25,13 +25,13 @@ def compiled_sums(function: Kernel) -> Kernel:
 
 
 def compiled_in_place(function: Kernel) -> Kernel:
-    """For an inner kernel that makes no array. Counting references to its arguments would cost it most."""
+    """For a brief kernel that makes no array. It keeps the GIL, and counts no references to its arguments."""
     return _kernel(function, fastmath=False, allocates=False)
 
 
 def _kernel(function: Kernel, fastmath: bool | set[str], allocates: bool = True) -> Kernel:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
-    kernel: Any = numba.njit(nogil=True, _nrt=allocates, **options)(function)
+    kernel: Any = numba.njit(nogil=allocates, _nrt=allocates, **options)(function)
     kernel._cache = _KernelCache(function)  # numba has no public way to choose a function's folder
     return cast(Kernel, kernel)
 

@@ -69,13 +69,13 @@ def test_running_means_and_peaks_fade_with_the_hours(series):
     np.testing.assert_allclose(
         mean, np.nansum(series * fading, 0) / ((series == series) * fading).sum(0), 1e-4
     )
-    peak = running.peaks(series, 10.0, np.zeros(5, np.float32))[-1]
+    peak = running.apply(running.peaks, series, 10.0, np.zeros(5, np.float32))[-1]
     np.testing.assert_allclose(peak, np.nanmax(series * fading, axis=0), 1e-5)
 
 
 def test_a_baseline_is_the_mean_of_the_earlier_values_of_those_that_learn(series):
     learns = np.array([True, True, True, True, False])
-    last = running.baseline(series, learns, 100.0, np.zeros((2, 5), np.float32))[-1]
+    last = running.apply(running.baseline, series, learns, 100.0, np.zeros((2, 5), np.float32))[-1]
     np.testing.assert_allclose(last, np.where(learns, np.nanmean(series[:-1], axis=0), np.nan), 1e-4)
 
 

@@ -112,7 +112,9 @@ class Record:
             with _naming(sheet.name):
                 for batch, lines, unreadable in sheet.read():
                     tally.rows += len(batch)
-                    incomplete = int(np.isin([line for line, _ in unreadable], lines).sum())
+                    incomplete = (
+                        int(np.isin([line for line, _ in unreadable], lines).sum()) if unreadable else 0
+                    )
                     tally.incomplete += incomplete
                     tally.unreadable += len(unreadable) - incomplete
                     tally.examples += unreadable[: _SHOWN - len(tally.examples)]

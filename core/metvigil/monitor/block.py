@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from metvigil.monitor import running
 from metvigil.monitor.memory import Memory
-from metvigil.monitor.running import Series
+from metvigil.monitor.running import Series, apply
 from metvigil.monitor.sensors import Columns, Fact, Sensors
 from metvigil.monitor.settings import MonitorSettings
 
@@ -105,7 +105,9 @@ class Block:
     @cached_property
     def best_residual(self) -> Series:
         """The residual against the neighbours, or against the sensor's own forecast where it has none."""
-        return np.where(self.compared, self.residual, self.own_score)
+        return (
+            self.residual if self.compared.all() else np.where(self.compared, self.residual, self.own_score)
+        )
 
     @cached_property
     def best_score(self) -> Series:
@@ -179,12 +181,12 @@ class Block:
         """A series of each station's sensor of another variable."""
         if (theirs := self._cuts.get(key := ("colocated", variable, series))) is None:
             others = self.frame.sensors.colocated(variable)[self.columns]
-            theirs = self._cuts[key] = running.picked(plain(self.frame.series[series]), others)
+            theirs = self._cuts[key] = running.picked(self.frame.series[series], others)
         return theirs
 
     def share(self, name: str, series: NDArray[Any]) -> None:
         """Offer a series to the checks that run later. Hour checks run before day checks, each by name."""
-        self.frame.series[name] = running.picked(plain(series), self.fixed(_places)[:-1])
+        self.frame.series[name] = running.picked(series, self.fixed(_places)[:-1])
 
     def shared(self, name: str) -> Series:
         """A series of the frame by its name. It is NaN if the check that offers it is switched off."""
@@ -193,7 +195,7 @@ class Block:
                 return np.full(self.shape, np.nan, np.float32)
             if len(self.columns) < series.shape[1]:
                 single = series.dtype is _SINGLE
-                series = running.picked(plain(series), self.columns) if single else series[:, self.columns]
+                series = running.picked(series, self.columns) if single else series[:, self.columns]
             self._cuts[name] = series
         return series
 
@@ -238,25 +240,25 @@ class Block:
 
     def peak(self, name: str, series: NDArray[Any], span: float) -> Series:
         """The largest value of about the last `span` hours."""
-        return running.peaks(plain(series), float(span), self._memory.array(name, ()))
+        return apply(running.peaks, series, float(span), self._memory.array(name, ()))
 
     def standardised(self, name: str, series: NDArray[Any], guess: float) -> Series:
         """The series over its usual size at this sensor, of which `guess` is a first guess."""
         state = self._memory.array(name, (2,))
-        return running.over_usual(self._since_start(series), self.learns, float(guess), state)
+        return apply(running.over_usual, self._since_start(series), self.learns, float(guess), state)
 
     def baseline(self, name: str, series: NDArray[Any], span: float = running.USUAL_SPAN) -> Series:
         """The mean of about `span` earlier values, without those under alarm."""
         state = self._memory.array(name, (2,))
-        return running.baseline(self._since_start(series), self.learns, float(span), state)
+        return apply(running.baseline, self._since_start(series), self.learns, float(span), state)
 
     def previous(self, name: str, series: NDArray[Any]) -> Series:
         """The last known value before each hour."""
-        return running.previous(plain(series), self._memory.array(name, (2,)))
+        return apply(running.previous, series, self._memory.array(name, (2,)))
 
     def total(self, name: str, series: NDArray[Any], restart: NDArray[np.bool_]) -> Series:
         """The sum since the last hour in which `restart` held."""
-        return running.totals(plain(series), np.ascontiguousarray(restart), self._memory.array(name, ()))
+        return apply(running.totals, series, np.ascontiguousarray(restart), self._memory.array(name, ()))
 
     def hours_since(self, name: str, restart: NDArray[np.bool_]) -> Series:
         """The hours since the last one in which `restart` held."""
@@ -264,12 +266,12 @@ class Block:
 
     def faded(self, name: str, series: NDArray[Any], by: NDArray[Any], span: float) -> Series:
         """The sum over the time in which about the last `span` of another series went by."""
-        return running.faded(plain(series), plain(by), float(span), self._memory.array(name, ()))
+        return apply(running.faded, series, plain(by), float(span), self._memory.array(name, ()))
 
     def same_hour(self, name: str, series: NDArray[Any], days: float) -> Series:
         """The mean of the values at this hour of the day, on about so many earlier days."""
         state = self._memory.array(name, (2, 24))
-        return running.same_hour(plain(series), self._first_slot, float(days), state)
+        return apply(running.same_hour, series, self._first_slot, float(days), state)
 
     def yesterday(self, name: str, series: NDArray[Any]) -> Series | None:
         """Gather a series. At the start of a day, give the 24 hours of the day before."""
@@ -293,15 +295,15 @@ class Block:
         found = running.among(plain(series), self.links(links))
         return Among(found[0], found[1], found[2])
 
-    def _since_start(self, series: NDArray[Any]) -> Series:
+    def _since_start(self, series: NDArray[Any]) -> NDArray[Any]:
         """A sensor may be enrolled long before its first value, and must learn nothing from that time."""
-        return np.ascontiguousarray(series if self._started is None else only(self._started, series), _SINGLE)
+        return series if self._started is None else only(self._started, series)
 
 
 def only(condition: NDArray[np.bool_], series: NDArray[Any]) -> Series:
     """The series where the condition holds, and NaN elsewhere."""
-    if condition.ndim == 2 and condition.shape == series.shape:
-        return running.only(np.ascontiguousarray(condition, _BOOL), np.ascontiguousarray(series, _SINGLE))
+    if condition.shape == series.shape and series.ndim == 2:
+        return apply(running.only, series, np.ascontiguousarray(condition, _BOOL))
     return np.where(condition, series, _NAN)
 
 
@@ -311,8 +313,10 @@ def where_known(known: NDArray[Any], condition: NDArray[np.bool_]) -> Series:
 
 
 def or_else(series: NDArray[Any], other: NDArray[Any]) -> Series:
-    """The series, and where that is unknown another of its shape."""
-    return running.or_else(plain(series), plain(other))
+    """The series, and where that is unknown another."""
+    if series.ndim == 2 and series.shape == other.shape:
+        return apply(running.or_else, series, plain(other))
+    return np.where(series == series, series, other)
 
 
 def or_zero(series: NDArray[Any]) -> Series:
@@ -323,7 +327,7 @@ def or_zero(series: NDArray[Any]) -> Series:
 def log_ratio(first: NDArray[Any], second: NDArray[Any], floor: float) -> Series:
     """The logarithm of a ratio that is near 1 where both are under `floor`."""
     if first.ndim == 2 and first.shape == second.shape:
-        return np.log(running.ratio(plain(first), plain(second), float(floor)))
+        return np.log(apply(running.ratio, first, plain(second), float(floor)))
     return np.asarray(np.log((np.maximum(first, 0) + floor) / (np.maximum(second, 0) + floor)))
 
 

@@ -50,12 +50,17 @@ def predict(forecast: Any, time: float, cadence: float) -> tuple[float, float]:
 
 @compiled
 def advance(
-    forecast: Any, nature: int, time: float, value: float, cadence: float, floor: float, learn: bool
+    forecast: Any,
+    nature: int,
+    time: float,
+    value: float,
+    cadence: float,
+    predicted: tuple[float, float],
+    learn: bool,
 ) -> None:
-    """Move on to `value`, and learn from its error if told to. `floor` is the least standard deviation."""
-    span = time - forecast.time
-    expected, sigma = predict(forecast, time, cadence)
-    bound = CLIP * max(sigma, floor) if forecast.count >= 5 else np.inf
+    """Move on to `value`, and learn from its error if told to. `predicted` has a floor under its σ."""
+    span, (expected, sigma) = time - forecast.time, predicted
+    bound = CLIP * sigma if forecast.count >= 5 else np.inf
     error = clip(difference(nature, value, expected), bound)
     departure = clip(difference(nature, value, forecast.level + _usual_change(forecast, time)), 2 * bound)
     if learn:
@@ -86,8 +91,11 @@ def restart(forecast: Any, time: float, value: float) -> None:
 
 @compiled
 def _usual_change(forecast: Any, time: float) -> float:
-    pieces = min(math.ceil((time - forecast.time) / HOUR), 24)
-    span = (time - forecast.time) / pieces
+    span = time - forecast.time
+    if 0 < span <= HOUR:
+        return float(forecast.rate[_slot(forecast.time + span / 2)] * span / HOUR)
+    pieces = min(math.ceil(span / HOUR), 24)
+    span /= pieces
     total = 0.0
     for piece in range(pieces):
         total += forecast.rate[_slot(forecast.time + (piece + 0.5) * span)]

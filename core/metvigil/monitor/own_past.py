@@ -85,8 +85,8 @@ def _forecast_error(
     error = difference(nature, value, expected)
     ready = forecast.count >= max(LEAST_FORECAST_HOURS / cadence, 8)
     floor = max(1e-6 * (1 + abs(value)), (to_scale(nature, 2 + traits.tolerance) - to_scale(nature, 2.0)) / 8)
-    advance(forecast, nature, time, value, cadence * HOUR, max(floor, abs(error) / 100), learns)
     sigma = max(sigma, floor)
+    advance(forecast, nature, time, value, cadence * HOUR, (expected, max(sigma, abs(error) / 100)), learns)
     return (error / sigma, sigma) if ready else (np.nan, np.nan)
 
 

@@ -182,7 +182,7 @@ class Pipeline:
 
     def _shared_weather(self, frame: Frame, times: NDArray[np.float64]) -> list[Signal]:
         sensors, series = self.sensors, frame.series
-        stations = {name: numbers for name, numbers in sensors.numbers.items() if not is_reference(name)}
+        stations, variables = sensors.about(sensors.everyone, _weather_watchers)
         if "bard" in sensors.settings.disabled_detectors or len(stations) < 2:
             return []
         if len(self.weather.regions.of) < len(stations):
@@ -192,7 +192,6 @@ class Pipeline:
             ):
                 self.weather.regions.join(station[1])
         self.weather.drop_ended(int(frame.number[0]))
-        variables = sorted({sensors.names[sensor][1] for sensor in sensors.suited(_shows_weather).tolist()})
         scores = np.array([series["own_score"], series["departure"]])
         signals, effects, series["abnormal"] = self.weather.update(
             frame.number, times, scores, stations, variables
@@ -308,6 +307,12 @@ class Pipeline:
 
     def _own(self, name: str, dtype: type[np.generic]) -> NDArray[Any]:
         return self._memories[_OWN].align(self.sensors.everyone).get(name, dtype=dtype)
+
+
+def _weather_watchers(sensors: Sensors, _: Columns) -> tuple[dict[str, dict[str, int]], list[str]]:
+    """The real stations, each with its sensors' numbers; and the variables in which weather is sought."""
+    stations = {name: dict(numbers) for name, numbers in sensors.numbers.items() if not is_reference(name)}
+    return stations, sorted({sensors.names[sensor][1] for sensor in sensors.suited(_shows_weather).tolist()})
 
 
 def _shows_weather(variable: Any) -> bool:

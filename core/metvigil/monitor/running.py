@@ -1,12 +1,16 @@
 """Running statistics of tables that have a row an hour and a column a sensor. NaN is a missing value.
 
 Inner loops run over the sensors, in single precision and without branches, so that they run on vectors.
+The commonest kernels fill an array `out`, since returning a new one would cost more than their arithmetic.
 """
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 
 Series = NDArray[np.float32]
 
@@ -18,13 +22,29 @@ _MOST_USUAL = 3.0
 _GUESS_WEIGHT = 48.0
 #: A mean whose values have faded to less than this weight is unknown again.
 _LEAST_WEIGHT = 0.02
+_SINGLE = np.dtype(np.float32)
 _NAN, _ZERO, _ONE = np.float32(np.nan), np.float32(0), np.float32(1)
 
 
-@compiled
-def means(series: Series, spans: NDArray[np.float32], state: NDArray[np.float32]) -> NDArray[np.float32]:
+def apply(kernel: Callable[..., None], series: NDArray[Any], *arguments: Any) -> Series:
+    """What a kernel that takes a series and an `out` of its shape makes of it."""
+    kernel(np.ascontiguousarray(series, _SINGLE), out := np.empty(series.shape, _SINGLE), *arguments)
+    return out
+
+
+def means(
+    series: NDArray[Any], spans: NDArray[np.float32], state: NDArray[np.float32]
+) -> NDArray[np.float32]:
     """For each span of hours, the exponentially weighted mean. `state` has sums and weights by span."""
-    out = np.empty((len(spans), *series.shape), np.float32)
+    out = np.empty((len(spans), *series.shape), _SINGLE)
+    _means(np.ascontiguousarray(series, _SINGLE), out, spans, state)
+    return out
+
+
+@compiled_in_place
+def _means(
+    series: Series, out: NDArray[np.float32], spans: NDArray[np.float32], state: NDArray[np.float32]
+) -> None:
     for span in range(len(spans)):
         keep = np.float32(1 - 1 / spans[span])
         total, weight = state[0, span], state[1, span]
@@ -39,25 +59,25 @@ def means(series: Series, spans: NDArray[np.float32], state: NDArray[np.float32]
                 total[column] = summed + np.float32(1e-20) if alive else np.float32(0)
                 weight[column] = faded if alive else np.float32(0)
                 mean[column] = summed / faded if alive else np.float32(np.nan)
-    return out
 
 
-@compiled
-def peaks(series: Series, span: float, state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def peaks(series: Series, out: Series, span: float, state: NDArray[np.float32]) -> None:
     """The largest value so far, or 0, where each fades over `span` hours."""
-    out, keep = np.empty(series.shape, np.float32), np.float32(1 - 1 / span)
+    keep = np.float32(1 - 1 / span)
     for hour in range(len(series)):
         for column in range(len(state)):
             faded = state[column] * keep + np.float32(1e-20)
             state[column] = series[hour, column] if series[hour, column] > faded else faded
             out[hour, column] = state[column]
-    return out
 
 
-@compiled
-def over_usual(series: Series, learns: NDArray[np.bool_], guess: float, state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def over_usual(
+    series: Series, out: Series, learns: NDArray[np.bool_], guess: float, state: NDArray[np.float32]
+) -> None:
     """Each value over the long mean of the series' size, as that stood before it."""
-    out, level, count = np.empty(series.shape, np.float32), state[0], state[1]
+    level, count = state[0], state[1]
     first, small, least = np.float32(guess), np.float32(guess / 4), np.float32(guess / 100)
     for hour in range(len(series)):
         for column in range(len(level)):
@@ -68,13 +88,14 @@ def over_usual(series: Series, learns: NDArray[np.bool_], guess: float, state: N
             size = min(abs(value), np.float32(_MOST_USUAL) * max(before, small))
             after = max(before + (size - before) / (more + np.float32(_GUESS_WEIGHT)), least)
             level[column], count[column] = after if learned else stored, more if learned else seen
-    return out
 
 
-@compiled
-def baseline(series: Series, learns: NDArray[np.bool_], span: float, state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def baseline(
+    series: Series, out: Series, learns: NDArray[np.bool_], span: float, state: NDArray[np.float32]
+) -> None:
     """The mean of about `span` earlier values. Unlike a running mean, it does not fade in a gap."""
-    out, level, count = np.empty(series.shape, np.float32), state[0], state[1]
+    level, count = state[0], state[1]
     for hour in range(len(series)):
         for column in range(len(level)):
             value, before, seen = series[hour, column], level[column], count[column]
@@ -82,13 +103,11 @@ def baseline(series: Series, learns: NDArray[np.bool_], span: float, state: NDAr
             learned, more = learns[column] & (value == value), min(seen + _ONE, np.float32(span))
             level[column] = before + (value - before) / more if learned else before
             count[column] = more if learned else seen
-    return out
 
 
-@compiled
-def same_hour(series: Series, first_slot: int, days: float, state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def same_hour(series: Series, out: Series, first_slot: int, days: float, state: NDArray[np.float32]) -> None:
     """The same for each hour of the day. `state` has the means and their counts, by that hour."""
-    out = np.empty(series.shape, np.float32)
     for hour in range(len(series)):
         level, count = state[0, first_slot + hour], state[1, first_slot + hour]
         for column in range(len(level)):
@@ -96,13 +115,12 @@ def same_hour(series: Series, first_slot: int, days: float, state: NDArray[np.fl
             out[hour, column] = before if seen else _NAN
             count[column] = more = min(seen + np.float32(value == value), np.float32(days))
             level[column] = before + (value - before) / max(more, _ONE) if value == value else before
-    return out
 
 
-@compiled
-def previous(series: Series, state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def previous(series: Series, out: Series, state: NDArray[np.float32]) -> None:
     """The last value before each hour, however long ago. `state` has that value and whether there is one."""
-    out, last, known = np.empty(series.shape, np.float32), state[0], state[1]
+    last, known = state[0], state[1]
     for hour in range(len(series)):
         for column in range(len(last)):
             value, before, seen = series[hour, column], last[column], known[column]
@@ -111,7 +129,6 @@ def previous(series: Series, state: NDArray[np.float32]) -> Series:
                 value if value == value else before,
                 _ONE if value == value else seen,
             )
-    return out
 
 
 @compiled
@@ -125,7 +142,7 @@ def held(hours: int, state: NDArray[np.float32]) -> Series:
     return out
 
 
-@compiled
+@compiled_in_place
 def put_hours(series: Series, first_slot: int, day: NDArray[np.float32]) -> None:
     """`day` has values, and whether each is known, by the hour of the day."""
     for hour in range(len(series)):
@@ -145,16 +162,14 @@ def take_day(day: NDArray[np.float32]) -> Series:
     return out
 
 
-@compiled
-def totals(series: Series, restart: NDArray[np.bool_], state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def totals(series: Series, out: Series, restart: NDArray[np.bool_], state: NDArray[np.float32]) -> None:
     """The sum of the values since the last hour in which `restart` held."""
-    out = np.empty(series.shape, np.float32)
     for hour in range(len(series)):
         for column in range(len(state)):
             value = series[hour, column]
             total = state[column] + (value if value == value else _ZERO)
             out[hour, column] = state[column] = _ZERO if restart[hour, column] else total
-    return out
 
 
 @compiled
@@ -215,54 +230,50 @@ def colocated_mean(series: Series, station: NDArray[np.int64]) -> Series:
     return out
 
 
-@compiled
-def faded(series: Series, by: Series, span: float, state: NDArray[np.float32]) -> Series:
+@compiled_in_place
+def faded(series: Series, out: Series, by: Series, span: float, state: NDArray[np.float32]) -> None:
     """The sum of the values, where each fades as a further `span` of the series `by` goes past."""
-    out = np.empty(series.shape, np.float32)
     for hour in range(len(series)):
         for column in range(len(state)):
             if series[hour, column] + by[hour, column] > 0:
                 state[column] = state[column] / (1 + by[hour, column] / span) + series[hour, column]
             out[hour, column] = state[column]
+
+
+def picked(series: NDArray[Any], columns: NDArray[np.int64]) -> Series:
+    """Some columns of a series, where −1 is a column of NaN."""
+    _pick(
+        np.ascontiguousarray(series, _SINGLE), out := np.empty((len(series), len(columns)), _SINGLE), columns
+    )
     return out
 
 
-@compiled
-def picked(series: Series, columns: NDArray[np.int64]) -> Series:
-    """Some columns of a series, where −1 is a column of NaN."""
-    out = np.empty((len(series), len(columns)), np.float32)
+@compiled_in_place
+def _pick(series: Series, out: Series, columns: NDArray[np.int64]) -> None:
     for hour in range(len(series)):
         for place in range(len(columns)):
             value = series[hour, np.uint64(max(columns[place], 0))]
             out[hour, place] = value if columns[place] >= 0 else _NAN
-    return out
 
 
-@compiled
-def only(condition: NDArray[np.bool_], series: Series) -> Series:
-    out = np.empty(series.shape, np.float32)
+@compiled_in_place
+def only(series: Series, out: Series, condition: NDArray[np.bool_]) -> None:
     for cell in range(series.size):
         value = series.flat[cell]
         out.flat[cell] = value if condition.flat[cell] else _NAN
-    return out
 
 
-@compiled
-def or_else(series: Series, other: Series) -> Series:
-    if series.shape != other.shape:
-        raise ValueError("the two series differ in shape")
-    out = np.empty(series.shape, np.float32)
+@compiled_in_place
+def or_else(series: Series, out: Series, other: Series) -> None:
     for cell in range(series.size):
         value, spare = series.flat[cell], other.flat[cell]
         out.flat[cell] = value if value == value else spare
-    return out
 
 
-@compiled
-def ratio(first: Series, second: Series, floor: float) -> Series:
+@compiled_in_place
+def ratio(first: Series, out: Series, second: Series, floor: float) -> None:
     """The ratio of what is over 0 in each, with `floor` added to both."""
-    out, added = np.empty(first.shape, np.float32), np.float32(floor)
+    added = np.float32(floor)
     for cell in range(first.size):
         over, under = first.flat[cell], second.flat[cell]
         out.flat[cell] = ((_ZERO if over < 0 else over) + added) / ((_ZERO if under < 0 else under) + added)
-    return out

@@ -127,7 +127,7 @@ class Sensors:
         return suited
 
     def about(self, columns: Columns, derive: Callable[["Sensors", Columns], Fact]) -> Fact:
-        """Something about the sensors that `suited` gave, which is worked out once."""
+        """Something about `everyone`, or the sensors that `suited` gave, which is worked out once."""
         facts = self._derived.setdefault("about", {})
         if (key := (derive, id(columns))) not in facts:
             facts[key] = derive(self, columns), columns  # so that no other array gets this `id`

@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil._compiled import compiled_in_place
+from metvigil.monitor.block import plain
 from metvigil.monitor.checks.check import NEIGHBOURS, Check
 from metvigil.monitor.faults.findings import Findings
 from metvigil.monitor.flags import DOUBTED
@@ -80,9 +82,9 @@ class Views:
             today = (
                 self.peaks[name].align(columns).get("peaks", SHOWN_DAYS, dtype=np.float16)[day % SHOWN_DAYS]
             )
-            # A blank is 0, so no peak is under a thousandth.
-            peak = np.fmax(np.fmax.reduce(result.statistic).clip(1e-3, 6e4), 0)
-            today[:] = peak if found.frame.new_day else np.maximum(peak, today)
+            peak = today.astype(np.float32)
+            _raise_peaks(plain(result.statistic), found.frame.new_day, peak)
+            today[:] = peak
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         for memory in self.peaks.values():
@@ -196,6 +198,18 @@ class Views:
         return ChartView(
             check.name, check.stage, name, statistic=recent[-1][1], limit=check.limit, recent=recent
         )
+
+
+@compiled_in_place
+def _raise_peaks(statistic: NDArray[np.float32], new_day: bool, peaks: NDArray[np.float32]) -> None:
+    """A blank is 0, so no peak is under a thousandth. Nor is one more than half precision can hold."""
+    for sensor in range(len(peaks) if new_day else 0):
+        peaks[sensor] = 0
+    for hour in range(len(statistic)):
+        for sensor in range(len(peaks)):
+            value = statistic[hour, sensor]
+            shown = min(max(value, np.float32(1e-3)), np.float32(6e4)) if value == value else np.float32(0)
+            peaks[sensor] = max(peaks[sensor], shown)
 
 
 def _filled(curve: NDArray[np.float32]) -> NDArray[np.float64]:

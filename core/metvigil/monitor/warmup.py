@@ -9,6 +9,7 @@ from metvigil.monitor.network import NetworkStage
 from metvigil.monitor.reading.records import VERDICT
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.times import HOUR
+from metvigil.stats._depth_scores import own_cloud_depths
 
 
 def compile_kernels() -> None:
@@ -26,6 +27,7 @@ def compile_kernels() -> None:
     verdicts = np.zeros(values.shape, VERDICT)
     verdicts["flag"], verdicts["usable"], verdicts["cadence"] = Flag.GOOD, True, HOUR
     NetworkStage(MonitorSettings(), ordered=True).update(reading.Checked(batch, verdicts))
+    own_cloud_depths(np.zeros((1, 2)), np.zeros((1, 1, 2)), "tukey")
     hybrid.chart_depths(
         np.zeros(1, hybrid.RANKS), np.zeros(1, np.int64), np.zeros(1, np.float32), hybrid.WEIGHTS
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled, compiled_in_place
+from metvigil._compiled import compiled, compiled_in_place, compiled_sums
 from metvigil.stats._bard_model import ABNORMAL, NORMAL, BardModel, BardState
 from metvigil.stats._noise import unit_noise
 
@@ -107,6 +107,8 @@ def _log_joint(
     """For each abnormal particle and each shift, the logarithm of that node's term of the Bayes factor."""
     share, sums, lengths = model.affected_share, state.sums, state.lengths
     exponents, terms, count = work[0], work[1], sums.shape[1]
+    # So many terms can be multiplied with no fear of underflow.
+    run = max(int(-200 / math.log10(max(min(share, 1 - share), math.exp(-_NEGLIGIBLE)))), 1)
     for particle in range(state.alive[ABNORMAL]):
         for node in range(len(model.shifts)):
             shift, own = model.shifts[node], exponents[node * count :]
@@ -118,13 +120,20 @@ def _log_joint(
             terms[place] = larger + (1 - larger) * _fade(exponents[place])
             exponents[place] = max(exponents[place], 0.0)
         for node in range(len(model.shifts)):
-            logarithm, product = 0.0, model.shift_weights[node]
-            for series in range(count):
-                logarithm += exponents[np.uint64(node * count + series)]
-                product *= terms[np.uint64(node * count + series)]
-                if product < 1e-200:
-                    logarithm, product = logarithm + np.log(product), 1.0
-            joint[particle, node] = logarithm + np.log(product)
+            logarithm, weight = 0.0, model.shift_weights[node]
+            for first in range(node * count, (node + 1) * count, run):
+                last = min(first + run, (node + 1) * count)
+                excess, product = _sum_and_product(exponents[first:last], terms[first:last])
+                logarithm, weight = logarithm + excess + np.log(weight * product), 1.0
+            joint[particle, node] = logarithm
+
+
+@compiled_sums
+def _sum_and_product(summands: NDArray[np.float64], factors: NDArray[np.float64]) -> tuple[float, float]:
+    total, product = 0.0, 1.0
+    for place in range(len(factors)):
+        total, product = total + summands[place], product * factors[place]
+    return total, product
 
 
 @compiled

@@ -7,10 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from metvigil._compiled import compiled
 from metvigil.stats._settings import check_choice
 from metvigil.stats.mahalanobis import mahalanobis_depth
 from metvigil.stats.simplicial import simplicial_depth
-from metvigil.stats.tukey import least_in_halfspace, tukey_depth
+from metvigil.stats.tukey import tukey_depth
 from metvigil.stats.zonoid import zonoid_depth
 
 DepthName = Literal["tukey", "zonoid", "simplicial", "mahalanobis"]
@@ -30,13 +31,37 @@ def depth_scores(points: ArrayLike, cloud: NDArray[np.float64], depth: DepthName
 
 
 def own_cloud_depths(points: NDArray[Any], clouds: NDArray[Any], depth: DepthName) -> NDArray[np.float64]:
-    """`depth_scores` of each point in its own cloud, [case, member, coordinate]."""
+    """`depth_scores` of each point in its own cloud, [case, member, 2 coordinates]."""
     if depth != "tukey":
         cases = zip(points, clouds.astype(np.float64), strict=True)
         return np.array([depth_scores(point, cloud, depth)[0] for point, cloud in cases])
-    size = clouds.shape[1]
-    distance = ((points - clouds.mean(axis=1)) ** 2 / (clouds.var(axis=1) + 1e-12)).sum(axis=1)
-    return untied(least_in_halfspace(clouds - points[:, None]) / size, 1 / (1 + distance), size)
+    least, distance = _in_own_planes(np.ascontiguousarray(clouds - points[:, None], np.float64))
+    return untied(least / clouds.shape[1], 1 / (1 + distance), clouds.shape[1])
+
+
+@compiled
+def _in_own_planes(rays: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """For small clouds about the origin, the fewest members in a closed half-plane through it, and its
+    squared distance from their mean in standard deviations."""
+    least, distance, size = np.empty(len(rays)), np.empty(len(rays)), rays.shape[1]
+    for case in range(len(rays)):
+        own, least[case], distance[case] = rays[case], size, 0.0
+        for first in range(size):  # a line that has just turned past this member
+            left = right = 0
+            for other in range(size):
+                across = own[first, 0] * own[other, 1] - own[first, 1] * own[other, 0]
+                along = own[first, 0] * own[other, 0] + own[first, 1] * own[other, 1]
+                left += (across > 0) | ((across == 0) & (along < 0))
+                right += (across < 0) | ((across == 0) & (along > 0))
+            least[case] = min(least[case], size - max(left, right))
+        for axis in range(2):
+            mean = variance = 0.0
+            for member in range(size):
+                mean += own[member, axis] / size
+            for member in range(size):
+                variance += (own[member, axis] - mean) ** 2 / size
+            distance[case] += mean**2 / (variance + 1e-12)
+    return least, distance
 
 
 def untied(depths: NDArray[np.float64], nearness: NDArray[np.float64], size: int) -> NDArray[np.float64]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from metvigil._compiled import compiled, compiled_sums
+from metvigil._compiled import compiled_in_place, compiled_sums
 
 MIN_REFERENCE = 20
 _FORGOTTEN_WEIGHT = 0.05
@@ -37,7 +37,7 @@ def nplr_state(window: int, reference: int, precision: DTypeLike = np.float32) -
     )
 
 
-@compiled
+@compiled_in_place
 def nplr_step(state: Any, score: float, weights: NDArray[np.float64], learn: bool) -> float:
     """Take a score and return Z, which is NaN until the window is full and the reference has its minimum.
 
@@ -81,7 +81,7 @@ def _log(value: float) -> float:
     return float(np.int32(power) * _LOG_2 + 2 * x * (1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y * tail)))))
 
 
-@compiled
+@compiled_in_place
 def _retire_oldest(state: Any, weight: float, learn: bool) -> None:
     window, reference = state.window, state.reference
     weight_below, reference_below = state.weight_below, state.reference_below

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.monitor.checks.reading import ewma_nplr, jr
 from metvigil.monitor.checks.reading.finding import remember
 from metvigil.monitor.forecast import advance, predict, restart
@@ -25,7 +25,7 @@ CADENCE_CHANGE = 2.5
 _LARGEST_SCORE = 1e6
 
 
-@compiled
+@compiled_in_place
 def chart(
     sensor: Any,
     profile: Any,
@@ -85,7 +85,7 @@ def chart(
     verdict.score = score if scored else 0.0
 
     level, since = forecast.level, forecast.time
-    advance(forecast, nature, time, scaled, cadence, floor, learn)
+    advance(forecast, nature, time, scaled, cadence, (expected, sigma), learn)
     if verdict.outlier:
         sensor.outlier_score = verdict.score
         restart(forecast, since, level)
@@ -96,7 +96,7 @@ def chart(
     )
 
 
-@compiled
+@compiled_in_place
 def _step_charts(
     sensor: Any,
     profile: Any,

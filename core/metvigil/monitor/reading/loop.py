@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.monitor.batch import Flag
 from metvigil.monitor.checks.reading import (
     calm_vane,
@@ -144,7 +144,7 @@ def _screen(
     return not (verdict.late or profile.housekeeping)
 
 
-@compiled
+@compiled_in_place
 def _follow(
     sensor: Any,
     profile: Any,
@@ -196,7 +196,7 @@ def _follow(
     sensor.numbers += 1
 
 
-@compiled
+@compiled_in_place
 def _check_together(observation: Any, elevation: float, row: int, verdicts: NDArray[Any]) -> None:
     """The checks of one reading against another. They change flags alone, and no state."""
     if observation.row[VANE] >= 0 and calm_vane.is_calm(observation.values[WIND]):
@@ -212,7 +212,7 @@ def _check_together(observation: Any, elevation: float, row: int, verdicts: NDAr
     _flag(observation, pressure_height.step(observation.values, elevation), _AGAINST_HEIGHT, row, verdicts)
 
 
-@compiled
+@compiled_in_place
 def _flag(observation: Any, parties: Parties, flag: int, row: int, verdicts: NDArray[Any]) -> None:
     role = blamed(observation, parties, row)
     if role != OTHER:

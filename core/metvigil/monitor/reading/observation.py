@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.monitor.checks.reading.roles import OTHER, Parties
 from metvigil.monitor.times import MINUTE
 
@@ -26,7 +26,7 @@ OBSERVATION = np.dtype(
 )
 
 
-@compiled
+@compiled_in_place
 def gather(
     observation: Any,
     sensors: NDArray[Any],

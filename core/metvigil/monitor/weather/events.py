@@ -133,15 +133,15 @@ class Weather:
                     self._explained[station, shared.variable] = effect
                     explained.append((hour, (station, shared.variable), effect))
 
-        # The hours are consecutive, and no effect starts or ends before the first.
+        # The hours are consecutive ones of one day, and no effect starts or ends before the first.
         effects = np.zeros(scores.shape[1:], np.int8)
-        rows: dict[str, set[int]] = defaultdict(set)
+        rows: dict[str, int] = defaultdict(int)  # a bit for each
         for hour, station, until in unsettled:
-            rows[station].update(range(hour - first, min(until + 1 - first, len(hours))))
-        cells = [
-            row * scores.shape[2] + s for name in rows for s in columns[name].values() for row in rows[name]
-        ]
-        effects.put(cells, UNSETTLED)
+            rows[station] |= (2 << min(until - first, len(hours))) - (1 << hour - first)
+        if rows:
+            sensors = [sensor for station in rows for sensor in columns[station].values()]
+            bits = np.repeat(list(rows.values()), [len(columns[station]) for station in rows])
+            effects[:, sensors] = UNSETTLED * (bits >> np.arange(len(hours))[:, None] & 1)
         for hour, (station, variable), (until, sign) in explained:
             effects[hour - first : until + 1 - first, columns[station][variable]] = sign * EXPLAINED
         for hour, (station, variable), (until, sign) in explained:
@@ -211,16 +211,10 @@ class Weather:
         variables: Sequence[str],
         abnormal: NDArray[np.float32],
     ) -> Iterator[Shared]:
-        # By region, the sensors by variable and station. −1 is the blank column that pads the scores.
-        members = [
-            np.array(
-                [[columns[station].get(name, -1) for station in region.stations] for name in variables],
-                np.intp,
-            )
-            for region in (self.regions.all if variables else ())
-        ]
+        members = [region.sensors(columns, variables) for region in self.regions.all if variables]
         for number, watch in enumerate(WATCHES):
             rows = (hours % watch.every == 0).nonzero()[0]
+            # The last column is a blank, for the sensors that a station lacks.
             padded = np.full((len(rows), scores.shape[2] + 1), np.nan)
             padded[:, :-1] = scores[number, rows]
             for place, sensors in enumerate(members if len(rows) else ()):
@@ -237,7 +231,7 @@ class Weather:
                         strength = _strength(segment, watch)
                         self._peaks[key] = max(strength, self._peaks.get(key, 0.0))
                         yield Shared(
-                            segment._replace(row=int(rows[segment.row])), place, variable, number, strength
+                            Segment(int(rows[segment.row]), *segment[1:]), place, variable, number, strength
                         )
                     if series in region.filters:
                         self._peaks.setdefault(key, 0.0)

@@ -39,6 +39,15 @@ class Region:
     #: The regions that hold neighbours of its stations, itself included; None while that is not known.
     borders: list[int] | None
     filters: dict[str, BardState] = field(default_factory=dict)
+    #: What `sensors` was last asked, and its answer.
+    _known: tuple[object, list[str], NDArray[np.intp]] | None = None
+
+    def sensors(self, columns: Mapping[str, Mapping[str, int]], variables: Sequence[str]) -> NDArray[np.intp]:
+        """The sensors' numbers by variable and station, or −1. New sensors need a new `columns`."""
+        if self._known is None or self._known[0] is not columns or self._known[1] != self.stations:
+            numbers = [[columns[station].get(name, -1) for station in self.stations] for name in variables]
+            self._known = columns, list(self.stations), np.array(numbers, np.intp)
+        return self._known[2]
 
     def segments(
         self, series: str, scores: NDArray[Any], reporting: NDArray[np.int64], least_shift: float

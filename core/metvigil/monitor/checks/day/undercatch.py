@@ -5,7 +5,7 @@ It is a CUSUM over days of widespread rain. Each adds the log-odds of its catch 
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block, only, or_zero
 from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, amounts
 from metvigil.monitor.checks.rain_days import RainDay, spacing
 
@@ -38,9 +38,7 @@ def _odds(block: Block, day: RainDay) -> np.ndarray:
         usual = due * np.exp(mean[wet])
         leak = np.log((LEAK * usual + FLOOR) / (usual + FLOOR))
         # A day on which the nearby gauges differ among themselves says less.
-        scale = FREEDOM * (
-            (variance + np.nanvar(np.log(day.theirs[wet] + FLOOR), axis=1)) / 2 + LEAST_VARIANCE
-        )
+        scale = FREEDOM * ((variance + _variances(np.log(day.theirs[wet] + FLOOR))) / 2 + LEAST_VARIANCE)
         gain = (
             (FREEDOM + 1) / 2 * (np.log1p(departure**2 / scale) - np.log1p((departure - leak) ** 2 / scale))
         )
@@ -54,6 +52,12 @@ def _odds(block: Block, day: RainDay) -> np.ndarray:
         mean[wet] += weight * departure
         excess_variance[wet] += weight * (departure**2 - variance)
     return only(day.compared, cusum)
+
+
+def _variances(rows: np.ndarray) -> np.ndarray:
+    """As `np.nanvar`, which takes longer than the rest of the check."""
+    count = (rows == rows).sum(axis=1)
+    return or_zero((rows - (or_zero(rows).sum(axis=1) / count)[:, None]) ** 2).sum(axis=1) / count
 
 
 CHECK = Check(

@@ -26,7 +26,7 @@ ARL0 = 365 * 24 / EVERY
 
 
 def step(block: Block) -> Result:
-    taken = (block.number[:, None] % EVERY == 0) | (block.cadence > 1)
+    taken = (block.number % EVERY == 0)[:, None] | (block.cadence > 1)
     scores = only(taken, block.best_score)
     charted = _chart(block.state("ranks", dtype=RANKS), scores, block.learns, int(block.number[0]), WEIGHTS)
     statistic = or_else(charted, block.previous("last", charted))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled, compiled_in_place
 from metvigil.monitor.checks.reading.finding import Finding, recent_view
 from metvigil.monitor.signals import ChartView, Signal, not_evaluated
 from metvigil.monitor.times import DAY, HOUR, YEAR, spoken
@@ -49,7 +49,7 @@ STATE = [
 ]
 
 
-@compiled
+@compiled_in_place
 def step(
     sensor: Any,
     profile: Any,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled_in_place
 from metvigil.monitor.checks.reading.finding import Finding
 from metvigil.monitor.checks.reading.persistence import LEAST_READINGS
 from metvigil.monitor.signals import Signal
@@ -25,7 +25,7 @@ LEAST_PAUSED, LEAST_AWAY_FROM_REST = 3, 2
 REPORTING = 1.5
 
 
-@compiled
+@compiled_in_place
 def limit(
     sensors: NDArray[Any], profiles: NDArray[Any], first: int, row: int, time: float, values: NDArray[Any]
 ) -> float:
