@@ -5,7 +5,10 @@ import pytest
 
 from metvigil.monitor import running
 from metvigil.monitor.batch import Batch, Observation
+from metvigil.monitor.block import log_ratio, only, or_else
+from metvigil.monitor.checks.day.gaps import LEAST_HOURS, SILENT_READINGS, losses
 from metvigil.monitor.hours import MEASURED, hourly_values, pooled, without
+from metvigil.monitor.judge import model
 from metvigil.monitor.live import Live
 from metvigil.monitor.neighbours import predict
 from metvigil.monitor.neighbours.fit import RIDGE, SHORT_RIDGE, fit_models
@@ -16,6 +19,8 @@ from metvigil.monitor.state import pack, restore_fields, unpack
 from metvigil.monitor.traits import CONTINUOUS, traits_of
 from metvigil.monitor.variables import VARIABLES, Variable
 from metvigil.monitor.weather import calibration
+from metvigil.stats._depth_scores import own_cloud_depths
+from metvigil.stats.tukey import tukey_depth
 
 
 @pytest.fixture(scope="module")
@@ -140,3 +145,65 @@ def test_stored_records_open_in_a_layout_that_has_gained_a_field():
     new = np.zeros(1, [("inner", [("c", "f4"), ("b", "f8")]), ("a", "i8")])
     restore_fields(new, unpack(pack(None, {"records": old}))[1]["records"])
     assert new.tolist() == [((0.0, 2.0), 1)]
+
+
+def test_a_table_is_masked_filled_and_divided_as_its_rows_are(series):
+    other = series[::-1]
+    for function, arguments in (
+        (only, (other > 0, series)),
+        (or_else, (series, other)),
+        (lambda first, second: log_ratio(first, second, 0.1), (series, other)),
+    ):
+        by_row = [function(*rows) for rows in zip(*arguments, strict=True)]
+        np.testing.assert_allclose(function(*arguments), by_row, atol=1e-6)
+
+
+def test_the_same_hour_s_mean_is_that_of_the_earlier_days(series):
+    state, days = np.zeros((2, 24, 5), np.float32), np.nan_to_num(series).reshape(6, 10, 5)
+    means = [running.apply(running.same_hour, day, 14, 30.0, state) for day in days]
+    assert np.isnan(means[0]).all()
+    np.testing.assert_allclose(means[-1], days[:-1].mean(axis=0), atol=1e-6)
+    assert not state[:, :14].any()
+
+
+@pytest.mark.parametrize("an_hour", [1, 6])
+def test_a_day_s_losses_leave_out_its_silences(an_hour):
+    rng = np.random.default_rng(1)
+    given = rng.binomial(an_hour, 0.9, (24, 200)) * (rng.random((24, 200)) < np.linspace(0.3, 1, 200))
+    hour, usual = np.arange(24)[:, None], np.maximum(np.sort(given, axis=0)[-4], 1)
+    before = np.maximum.accumulate(np.where(given > 0, hour, -1000), axis=0)
+    after = np.minimum.accumulate(np.where(given > 0, hour, 1000)[::-1], axis=0)[::-1]
+    silent = (after - before - 1) * usual >= SILENT_READINGS
+    beside = np.pad(silent & (usual > 1), ((1, 1), (0, 0)))
+    counted = ~(silent | beside[:-2] | beside[2:])
+    due = counted.sum(axis=0) * usual * (counted.sum(axis=0) >= LEAST_HOURS)
+    lost = np.maximum(due - (given * counted).sum(axis=0), 0)
+    assert lost.any()
+    np.testing.assert_array_equal(losses(given.astype(np.float32), np.ones(200, np.float32)), [due, lost])
+
+
+def test_a_day_s_depth_in_its_own_cloud_is_tukey_s_even_with_ties():
+    rng = np.random.default_rng(1)
+    points, clouds = rng.integers(-2, 3, (50, 2)) * 1.0, rng.integers(-3, 4, (50, 24, 2)) * 1.0
+    exact = [tukey_depth(point, cloud)[0] for point, cloud in zip(points, clouds, strict=True)]
+    np.testing.assert_allclose(own_cloud_depths(points, clouds, "tukey").clip(0), exact, atol=1 / 2400)
+
+
+@pytest.mark.parametrize("every", [1, 20])
+def test_the_forest_s_sum_is_that_of_its_leaves_until_it_falls_under_a_floor(every):
+    judge, rng = model.load(), np.random.default_rng(1)
+    forest, shape = judge.forests[model.THERMOMETER], (len(judge.measures), 400)
+    measures = np.where(rng.random(shape) < 0.1, np.nan, rng.normal(0, 3, shape)).astype(np.float32)
+    cells = np.arange(3, 400, every)
+    nodes = forest.nodes[forest.roots[:, None].repeat(len(cells), axis=1)]
+    while (splits := nodes["measure"] >= 0).any():
+        value = measures[nodes["measure"], cells]
+        right = np.where(value == value, value > nodes["threshold"], nodes["unknown_goes_right"])
+        nodes[splits] = forest.nodes[(nodes["left"] + right)[splits]]
+    sums = nodes["value"].cumsum(axis=0)
+    floors = np.quantile(sums, 0.1, axis=1).astype(np.float32)
+    expected = np.where((sums >= floors[:, None]).all(axis=0), sums[-1], -np.inf)
+    assert 0 < np.isfinite(expected).sum() < len(cells)
+    np.testing.assert_array_equal(
+        model.log_odds(forest.nodes, forest.roots, floors, measures, cells), expected
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil._compiled import compiled_in_place
 from metvigil.monitor import own_past, running, sun
 from metvigil.monitor.block import MOST_SCORE, Frame, only
 from metvigil.monitor.flags import DOUBTED
@@ -14,7 +15,7 @@ from metvigil.monitor.neighbours import predict as by
 from metvigil.monitor.neighbours.model import MODEL
 from metvigil.monitor.neighbours.refit import neighbours_of
 from metvigil.monitor.neighbours.select import NEARBY
-from metvigil.monitor.sensors import Sensors
+from metvigil.monitor.sensors import Columns, Sensors
 from metvigil.monitor.table import Table
 from metvigil.monitor.times import HOUR
 from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, SPEED, nature_code
@@ -74,13 +75,13 @@ class Comparison:
         if pending is not None:
             series["waiting"] = _waiting(value, pending, neighbours)
             value[series["waiting"]] = np.nan
-        noon = self._noon(new_day)
-        own = own_past.own_scores(self.pasts, traits, first, value, learns & (series["failed"] == 0))
+        noon, unfailed = self._noon(new_day), series["failed"] == 0
+        own = own_past.own_scores(self.pasts, traits, first, value, learns & unfailed)
         scaled, cadence, circular = own[own_past.SCALED], own[own_past.CADENCE], traits["nature"] == DIRECTION
         wind = sensors.colocated("wind_speed")
         if vanes := circular.any():
             scaled[(value.take(wind, axis=1) < LIGHT_WIND) & (circular & (wind >= 0))] = np.nan
-        history = only(series["failed"] == 0, scaled)
+        history = only(unfailed, scaled)
         sound = learns & (history == history)
         told = by.predict(self.models, traits, (first - 1) % 24, scaled, sound)
         nearby = np.ascontiguousarray(self.nearby.T) - 1
@@ -90,11 +91,14 @@ class Comparison:
         if vanes:
             error[:, circular] = (error[:, circular] + 180) % 360 - 180
         # Where no tolerance is stated, an error matters if it is large beside the hour-to-hour changes.
-        unit = np.where(traits["tolerance"] > 0, traits["tolerance"], own[own_past.FORECAST_SIGMA])
-        unit = unit.astype(np.float32)
+        tolerance = traits["tolerance"].astype(np.float32)
+        unit = (
+            tolerance if tolerance.all() else np.where(tolerance > 0, tolerance, own[own_past.FORECAST_SIGMA])
+        )
         residual = told[by.RESIDUAL] / told[by.VOLATILITY]
         score = residual.clip(-MOST_SCORE, MOST_SCORE)
-        leaning = np.where((neighbours >= 0).any(axis=1), score, own[own_past.DEPARTURE])
+        compared = (neighbours >= 0).any(axis=1)
+        leaning = score if compared.all() else np.where(compared, score, own[own_past.DEPARTURE])
         lean = running.means(leaning, np.array([SIDE_HOURS], np.float32), self._memory.get("side", 2, 1))[0]
         given = (series["given"] > 0).astype(np.float32)
         series |= {
@@ -136,7 +140,8 @@ class Comparison:
     def _time_of_day(self, number: NDArray[np.int64], noon: NDArray[np.float32]) -> dict[str, NDArray[Any]]:
         middle = number[:, None] - 0.5
         angle = ((middle % 24).astype(np.float32) - noon) * np.float32(np.pi / 12)
-        height = sun.cos_zenith(middle * HOUR, *self._sensors.place[:2]).astype(np.float32)
+        height = np.empty(angle.shape, np.float32)
+        _sun_heights(middle[:, 0] * HOUR, self._sensors.about(self._sensors.everyone, _zeniths), height)
         return {"sun": height, "day_cosine": np.cos(angle), "day_sine": np.sin(angle)}
 
     def _estimate(
@@ -157,6 +162,22 @@ class Comparison:
         line = only(spread == spread, line)
         for name, part in (("estimate", line), ("uncertainty", INTERVAL * _INTERPOLATION_ERROR * spread)):
             table.write(name, start, np.where(lacking, part, table.read(name, start, last - 1)))
+
+
+def _zeniths(sensors: Sensors, _: Columns) -> NDArray[np.float64]:
+    """Each sensor's upward direction, in three rows like those of `sun.towards_sun`."""
+    north, east = np.radians(sensors.place[:2])
+    return np.array([np.sin(north), np.cos(north) * np.cos(east), np.cos(north) * np.sin(east)])
+
+
+@compiled_in_place
+def _sun_heights(times: NDArray[np.float64], zeniths: NDArray[np.float64], out: NDArray[np.float32]) -> None:
+    """`sun.cos_zenith` by time and sensor."""
+    for row in range(len(times)):
+        to_pole, to_greenwich, to_east = sun.towards_sun(times[row])
+        for sensor in range(zeniths.shape[1]):
+            turning = to_greenwich * zeniths[1, sensor] + to_east * zeniths[2, sensor]
+            out[row, sensor] = to_pole * zeniths[0, sensor] + turning
 
 
 def _runs_smoothly(variable: Variable) -> bool:

@@ -59,8 +59,10 @@ class Action(NamedTuple):
 
 
 class Pipeline:
-    def __init__(self, sensors: Sensors, table: Table) -> None:
-        self.sensors, self.table = sensors, table
+    """Unless it `keeps_measures` for `weigh`, it hands each over while that is in the processor's cache."""
+
+    def __init__(self, sensors: Sensors, table: Table, *, keeps_measures: bool = True) -> None:
+        self.sensors, self.table, self.keeps_measures = sensors, table, keeps_measures
         self.judge = Judge(sensors.settings)
         self.faults, self.weather = Faults(sensors, table, self.judge), Weather()
         self._memories: dict[str, Memory] = defaultdict(Memory)
@@ -160,6 +162,9 @@ class Pipeline:
             if len(columns := self.sensors.suited(check.suits)):
                 shared = set(frame.series) if name in off else ()
                 results[name] = columns, check.step(Block(frame, columns, self._memories[name]))
+                if not self.keeps_measures and (named := results[name][1].measures):
+                    self.judge.note(frame, {name: (columns, named)})
+                    named.clear()
                 if name in off:  # its measures only show the judge where a healthy one would stand
                     frame.series = {key: series for key, series in frame.series.items() if key in shared}
         measures = {name: (columns, result.measures) for name, (columns, result) in results.items()}

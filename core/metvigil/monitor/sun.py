@@ -42,6 +42,15 @@ def highest_cos_zenith(times: Any, latitude: Any, longitude: Any, span: Any) -> 
 @also_compiled
 def _sun_over(times: Any, latitude: Any, longitude: Any) -> tuple[Any, Any, Any]:
     """The parts of `cos_zenith` that last all day and that turn with the hour, and the second's amplitude."""
+    to_pole, to_greenwich, to_east = towards_sun(times)
+    north, east = np.radians(latitude), np.radians(longitude)
+    turning = to_greenwich * (np.cos(north) * np.cos(east)) + to_east * (np.cos(north) * np.sin(east))
+    return to_pole * np.sin(north), turning, np.sqrt(1 - to_pole**2) * np.cos(north)
+
+
+@also_compiled
+def towards_sun(times: Any) -> tuple[Any, Any, Any]:
+    """The sun's direction: towards the north pole, and in the equator's plane towards 0° and 90° east."""
     days = (times - _J2000) / DAY
     anomaly = _mean_anomaly(days)
     ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
@@ -52,9 +61,7 @@ def _sun_over(times: Any, latitude: Any, longitude: Any) -> tuple[Any, Any, Any]
     to_pole = np.sin(obliquity) * np.sin(ecliptic)
     to_greenwich = x * np.cos(sidereal) + y * np.sin(sidereal)
     to_east = y * np.cos(sidereal) - x * np.sin(sidereal)
-    north, east = np.radians(latitude), np.radians(longitude)
-    turning = to_greenwich * (np.cos(north) * np.cos(east)) + to_east * (np.cos(north) * np.sin(east))
-    return to_pole * np.sin(north), turning, np.sqrt(1 - to_pole**2) * np.cos(north)
+    return to_pole, to_greenwich, to_east
 
 
 @also_compiled

@@ -17,7 +17,6 @@ from metvigil.monitor.variables import Nature, Variable
 SHIPPED = Path(__file__).with_name("judge.npz")
 
 #: A split sends a measure that is at most `threshold` to the node `left`, and a larger one to the next.
-#: A tree's nodes lie together, with each after its parent.
 #: A leaf has the measure −1. `value` is what the tree would add if it ended at that node.
 NODE = np.dtype(
     [
@@ -129,10 +128,11 @@ def log_odds(
     swept, tree = np.empty(max(last - first, 0), np.uint32), 0
     room = max(count, min(count, len(swept) // _SWEEP_GAIN) * _TREES_AT_ONCE)
     reached, walkers = np.empty(room, np.uint32), np.empty((2, room), np.uint32)
+    waiting = np.empty(len(swept) + 2, np.int64)  # splits, each of which some cell has reached
     while count and tree < len(roots):
         if count * _SWEEP_GAIN > len(swept):
             trees = 1
-            _sweep(nodes, roots[tree], measures, first, swept)
+            _sweep(nodes, roots[tree], measures, first, swept, waiting)
             for place in range(count):
                 reached[place] = swept[np.uint64(cells[alive[place]] - first)]
         else:
@@ -157,22 +157,29 @@ def log_odds(
 
 @compiled_in_place
 def _sweep(
-    nodes: NDArray[Any], root: int, measures: NDArray[np.float32], first: int, reached: NDArray[np.uint32]
+    nodes: NDArray[Any],
+    root: int,
+    measures: NDArray[np.float32],
+    first: int,
+    reached: NDArray[np.uint32],
+    waiting: NDArray[np.int64],
 ) -> None:
-    """Find the leaf of every cell from `first` on, by putting each split to them all, parents first."""
+    """Find the leaf of every cell from `first` on, by putting each split that any reaches to them all."""
     for cell in range(len(reached)):
         reached[cell] = root
-    number = last = np.int64(root)
-    while number <= last:
-        node = nodes[number]
-        if node.measure >= 0:
-            values, here, left = measures[node.measure, first:], np.uint32(number), np.uint32(node.left)
-            threshold, unknown_goes_right = node.threshold, node.unknown_goes_right != 0
-            for cell in range(len(reached)):
-                child = np.uint32(left + _goes_right(values[cell], threshold, unknown_goes_right))
-                reached[cell] = child if reached[cell] == here else reached[cell]
-            last = max(last, node.left + 1)
-        number += 1
+    waiting[0], count = root, int(nodes[root].measure >= 0)
+    while count:
+        count -= 1
+        node, here = nodes[waiting[count]], np.uint32(waiting[count])
+        values, left, ways = measures[node.measure, first:], np.uint32(node.left), np.uint32(0)
+        threshold, unknown_goes_right = node.threshold, node.unknown_goes_right != 0
+        for cell in range(len(reached)):
+            right, before = np.uint32(_goes_right(values[cell], threshold, unknown_goes_right)), reached[cell]
+            reached[cell] = np.uint32(left + right) if before == here else before
+            ways = np.uint32(ways | (np.uint32(right + 1) if before == here else np.uint32(0)))
+        for way in range(2):  # `ways` has a bit for each that some cell took
+            waiting[count] = left + way
+            count += (ways >> way & 1) & (nodes[left + way].measure >= 0)
 
 
 @compiled_in_place

@@ -47,7 +47,7 @@ class Judge:
 
     def weigh(self, frame: Frame, measures: Measures) -> NDArray[np.float32]:
         """The log-odds of a fault; NaN with nothing to judge, and −∞ where nothing is of interest."""
-        self._fill(frame, measures)
+        self.note(frame, measures)
         cells, budget = self._cells[: len(frame.number)], frame.sensors.settings.false_alarms_per_year
         lower = np.float32(FLOOR_SLOPE * math.log(max(budget / FLOOR_BUDGET, 1)))
         judged, weights = np.sort(cells[judgeable(frame)]), np.full(self._cells.size, np.nan, np.float32)
@@ -57,12 +57,13 @@ class Judge:
             weights[own] = model.log_odds(forest.nodes, forest.roots, forest.floors - lower, self._table, own)
         return weights[cells]
 
-    def gather(self, frame: Frame, measures: Measures) -> NDArray[np.float32]:
-        """The model's measures, by hour and sensor. Those of a check that is off look healthy."""
-        self._fill(frame, measures)
-        return self._table.take(self._cells[: len(frame.number)], axis=1)
+    def gather(self, frame: Frame, measures: Measures, where: Any = ...) -> NDArray[np.float32]:
+        """The model's measures, by hour and sensor or at an index into those."""
+        self.note(frame, measures)
+        return self._table.take(self._cells[: len(frame.number)][where], axis=1)
 
-    def _fill(self, frame: Frame, measures: Measures) -> None:
+    def note(self, frame: Frame, measures: Measures) -> None:
+        """Take some of a frame's measures. Those of a check that is off look healthy."""
         if len(frame.number) > len(self._cells) or self._sensors is not frame.sensors.names:
             self._lay_out(frame)
         for check, (columns, named) in measures.items():

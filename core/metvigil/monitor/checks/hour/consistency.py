@@ -18,6 +18,8 @@ from metvigil.monitor.times import HOUR
 LIMIT, SPAN = 5.0, 24.0
 #: A pyranometer's night offset is worth a visit once it is this many W/m² beyond what is allowed.
 NIGHT_MARGIN = 10.0
+#: A little under the W/m² above the atmosphere in July, and a little over the error of a cosine.
+_LEAST_IRRADIANCE, _ROUNDING = 1300.0, 1e-6
 
 
 def step(block: Block) -> Result:
@@ -51,7 +53,13 @@ def _sea_level(block: Block, own: Columns) -> Any:
 
 
 def _radiation(block: Block, own: Columns) -> Any:
-    value, times = block.value[:, own], (block.number[:, None] - 0.5) * HOUR
+    value, height = block.value[:, own], block.sun[:, own]
+    # The sun is no lower at its highest than in the middle of the hour, which clears nearly every value.
+    dark = (height < physics.DUSK + _ROUNDING) & (np.abs(value) > physics.NIGHT_HIGHEST + NIGHT_MARGIN)
+    excess = value - physics.radiation_limit(height, _LEAST_IRRADIANCE, physics.EXTREMELY_RARE)
+    if not (dark | (excess > 0)).any():
+        return excess
+    times = (block.number[:, None] - 0.5) * HOUR
     reach = 1.5 * HOUR * block.cadence[:, own] + physics.CLOCK_SLACK
     highest = sun.highest_cos_zenith(times, *block.place[:2, own], reach)
     limit = physics.radiation_limit(highest, sun.extraterrestrial(times), physics.EXTREMELY_RARE)

@@ -23,10 +23,11 @@ def step(block: Block) -> Result:
     before = block.previous("before", block.mean("level", block.value, DAY_HOURS))
     last_heard, shifts = block.previous("age", only(block.known, block.age)), block.state("shift", 5)
     kept, lasted, size = np.zeros((3, *block.shape), np.float32)
-    if block.compared.all() and not shifts[0].any():
+    alone = ~block.compared & block.learns
+    if not alone.any() and not shifts[0].any():
         return Result(only(block.known, kept), lasted=lasted, size=size)
     change = block.change * block.traits["tolerance"]
-    jumped = (np.abs(change) > block.traits["step"]) & (~block.compared & block.learns)
+    jumped = (np.abs(change) > block.traits["step"]) & alone
     jumped &= (block.age - last_heard <= MOST_CADENCE) & (last_heard > DAY_HOURS)
     jump, base, level, values, hours = shifts
     for sensor in np.flatnonzero(jumped.any(axis=0) | (jump != 0)):
