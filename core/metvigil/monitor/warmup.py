@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor import reading
+from metvigil.monitor import reading, running
 from metvigil.monitor.batch import Batch, Flag
 from metvigil.monitor.checks.day import hybrid
 from metvigil.monitor.network import NetworkStage
@@ -26,7 +26,10 @@ def compile_kernels() -> None:
     batch = Batch(stations, ["air_temperature"], station, times, values, np.ones(values.shape, np.bool_))
     verdicts = np.zeros(values.shape, VERDICT)
     verdicts["flag"], verdicts["usable"], verdicts["cadence"] = Flag.GOOD, True, HOUR
-    NetworkStage(MonitorSettings(), ordered=True).update(reading.Checked(batch, verdicts))
+    NetworkStage(MonitorSettings()).update(reading.Checked(batch, verdicts))
+    # These are needed only for rain, or after weeks.
+    rain = np.zeros((1, 1), np.float32)
+    running.apply(running.faded, rain, rain, 1.0, rain[0])
     own_cloud_depths(np.zeros((1, 2)), np.zeros((1, 1, 2)), "tukey")
     hybrid.chart_depths(
         np.zeros(1, hybrid.RANKS), np.zeros(1, np.int64), np.zeros(1, np.float32), hybrid.WEIGHTS
