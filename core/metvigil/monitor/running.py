@@ -156,7 +156,7 @@ def take_day(day: NDArray[np.float32]) -> Series:
     """The values that were put, which are then forgotten."""
     out = np.empty(day.shape[1:], np.float32)
     for hour in range(len(out)):
-        for column in range(out.shape[1]):
+        for column in range(day.shape[2]):
             value = day[0, hour, column]
             out[hour, column], day[1, hour, column] = value if day[1, hour, column] else _NAN, 0
     return out

@@ -75,7 +75,7 @@ def from_scale(nature: int, scaled: float) -> float:
 def difference(nature: int, first: float, second: float) -> float:
     """first − second, the short way round for directions."""
     if nature == DIRECTION:
-        return first - second - 360.0 * np.floor((first - second + 180.0) / 360.0)
+        return first - second - 360.0 * float(np.floor((first - second + 180.0) / 360.0))
     return first - second
 
 

@@ -39,7 +39,7 @@ def jr_step(
     Returns its weight k, J, J^R, and the window's median and σ. Until the window has five values
     k is 0 and the rest are NaN.
     """
-    return jr_judge(state, value, sigma_floor, quartile_weights, np.int64(1))
+    return jr_judge(state, value, sigma_floor, quartile_weights, 1)
 
 
 @compiled
@@ -104,12 +104,12 @@ def weighted_runs(ordered: NDArray[Any], median: float, bands: Bands) -> tuple[f
         departure = np.float64(ordered[place] - median)
         table[0, place + 1] = np.float64(abs(departure)).view(np.int64)
         table[1, place + 1] = weight(departure, bands)
-        lower += departure <= 0
+        lower += int(departure <= 0)
     below, above = np.uint64(lower), np.uint64(lower + 1)
     total = runs = last_sign = 0
     for _ in range(size):
         rises = np.uint64(table[0, above] < table[0, below])
-        sign = 2 * np.int64(rises) - 1
+        sign = 1 if rises else -1
         runs += sign != last_sign
         total += sign * runs * table[1, below + rises * (above - below)]
         below, above, last_sign = below + rises - one, above + rises, sign

@@ -60,7 +60,7 @@ class Judge:
     def gather(self, frame: Frame, measures: Measures, where: Any = ...) -> NDArray[np.float32]:
         """The model's measures, by hour and sensor or at an index into those."""
         self.note(frame, measures)
-        return self._table.take(self._cells[: len(frame.number)][where], axis=1)
+        return np.asarray(self._table.take(self._cells[: len(frame.number)][where], axis=1))
 
     def note(self, frame: Frame, measures: Measures) -> None:
         """Take some of a frame's measures. Those of a check that is off look healthy."""

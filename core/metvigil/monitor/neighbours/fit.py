@@ -191,7 +191,7 @@ def _sums(
     agreed = moved = 0
     for start in range(0, FIT_HOURS, len(count)):
         for hour in range(len(count)):  # without branches, so that it runs on vectors
-            x, y = own[np.uint64(start + hour)], np.float64(other[np.uint64(start + hour)])
+            x, y = own[np.uint64(start + hour)], other[np.uint64(start + hour)] + 0.0
             known = not math.isnan(x + y)
             moved += known & ((x != 0) | (y != 0))
             agreed += (x == y) & (x != 0)

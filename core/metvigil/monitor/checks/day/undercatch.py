@@ -57,7 +57,8 @@ def _odds(block: Block, day: RainDay) -> np.ndarray:
 def _variances(rows: np.ndarray) -> np.ndarray:
     """As `np.nanvar`, which takes longer than the rest of the check."""
     count = (rows == rows).sum(axis=1)
-    return or_zero((rows - (or_zero(rows).sum(axis=1) / count)[:, None]) ** 2).sum(axis=1) / count
+    mean = or_zero(rows).sum(axis=1) / count
+    return np.asarray(or_zero((rows - mean[:, None]) ** 2).sum(axis=1) / count)
 
 
 CHECK = Check(

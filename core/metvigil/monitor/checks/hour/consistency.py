@@ -61,7 +61,7 @@ def _radiation(block: Block, own: Columns) -> Any:
         return excess
     times = (block.number[:, None] - 0.5) * HOUR
     reach = 1.5 * HOUR * block.cadence[:, own] + physics.CLOCK_SLACK
-    highest = sun.highest_cos_zenith(times, *block.place[:2, own], reach)
+    highest = sun.highest_cos_zenith(times, block.place[0, own], block.place[1, own], reach)
     limit = physics.radiation_limit(highest, sun.extraterrestrial(times), physics.EXTREMELY_RARE)
     return np.fmax(value - limit, physics.dark_excess(value, highest) - NIGHT_MARGIN)
 

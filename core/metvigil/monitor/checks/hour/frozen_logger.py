@@ -20,7 +20,7 @@ LIMIT = 5.0
 def step(block: Block) -> Result:
     def at_each_station(series: np.ndarray) -> np.ndarray:
         cells = np.arange(len(series))[:, None] * (block.station.max() + 1) + block.station
-        return np.bincount(cells.ravel(), series.ravel())[cells]
+        return np.asarray(np.bincount(cells.ravel(), series.ravel())[cells])
 
     known = block.change == block.change
     still = (block.change == 0) & ((block.below + block.above == 0) | (block.traits["nature"] == DIRECTION))

@@ -27,7 +27,6 @@ RAIN_SIGMA_FLOOR = 1.5
 #: The published limit, in standard deviations.
 LIMIT = 3.0
 _MOST_SIGMAS = 1e6  # keeps the statistic finite in single precision
-_TOLD = np.int64(OUTLIER)  # only an outlier's J^R is ever told
 
 STATE = [("jr", jr_state(WINDOW)), ("outlier_run", np.int64)]
 
@@ -35,7 +34,7 @@ STATE = [("jr", jr_state(WINDOW)), ("outlier_run", np.int64)]
 @compiled
 def step(sensor: Any, score: float, floor: float, quartile_weights: bool) -> tuple[int, float, float]:
     """Returns the weight k (0 while learning), an outlier's J^R, and the σs from the window's median."""
-    k, _, jr, median, sigma = jr_judge(sensor.jr, score, floor, quartile_weights, _TOLD)
+    k, _, jr, median, sigma = jr_judge(sensor.jr, score, floor, quartile_weights, OUTLIER)
     sensor.outlier_run = sensor.outlier_run + 1 if k == OUTLIER else 0
     if sensor.outlier_run >= REBASE_AFTER:
         jr_admit(sensor.jr, score)
@@ -46,7 +45,7 @@ def step(sensor: Any, score: float, floor: float, quartile_weights: bool) -> tup
 def step_rain(sensor: Any, rain: float, quartile_weights: bool) -> tuple[int, float, float]:
     """Rain has no forecast. A wet reading is an outlier if it dwarfs the wet readings before it."""
     size = math.log(rain)
-    k, _, jr, median, sigma = jr_judge(sensor.jr, size, RAIN_SIGMA_FLOOR, quartile_weights, _TOLD)
+    k, _, jr, median, sigma = jr_judge(sensor.jr, size, RAIN_SIGMA_FLOOR, quartile_weights, OUTLIER)
     return (min(k, 1), jr, 0.0) if size < median else (k, jr, (size - median) / sigma)
 
 
