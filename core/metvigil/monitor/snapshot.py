@@ -111,7 +111,8 @@ def _aligned(dtype: np.dtype[Any]) -> np.dtype[Any]:
     fields = dtype.fields.values()
     layout: Any = {"names": list(dtype.fields), "itemsize": dtype.itemsize}
     layout |= {"formats": [_aligned(each[0]) for each in fields], "offsets": [each[1] for each in fields]}
-    return np.dtype(layout, align=True)
+    aligned: np.dtype[Any] = np.dtype(layout, align=True)
+    return aligned
 
 
 def _upgrade(settings: MonitorSettings, parts: Mapping[str, bytes]) -> NetworkStage:
