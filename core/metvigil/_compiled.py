@@ -31,7 +31,8 @@ def compiled_in_place(function: Kernel) -> Kernel:
 
 def _kernel(function: Kernel, fastmath: bool | set[str], allocates: bool = True) -> Kernel:
     options: dict[str, Any] = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
-    kernel: Any = numba.njit(**options | {"nogil": allocates, "_nrt": allocates})(function)
+    options |= {"nogil": allocates, "_nrt": allocates}
+    kernel: Any = numba.njit(**options)(function)
     kernel._cache = _KernelCache(function)  # numba has no public way to choose a function's folder
     return cast(Kernel, kernel)
 

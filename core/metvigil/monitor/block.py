@@ -194,8 +194,8 @@ class Block:
             if (series := self.frame.series.get(name)) is None:
                 return np.full(self.shape, np.nan, np.float32)
             if len(self.columns) < series.shape[1]:
-                single = series.dtype is _SINGLE
-                series = running.picked(series, self.columns) if single else series[:, self.columns]
+                single = series.dtype == _SINGLE
+                series = running.picked(series, self.columns) if single else series.take(self.columns, axis=1)
             self._cuts[name] = series
         return series
 

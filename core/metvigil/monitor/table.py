@@ -100,11 +100,11 @@ class Table:
     def read(self, name: str, first: int, last: int, columns: Any = None) -> NDArray[Any]:
         """A copy of some hours of a field, blank where they are not held."""
         ring = self._rings[name][:, : len(self._sensors)]
-        rows = _rows(first, last, len(ring))
-        if columns is None or isinstance(columns, int):
-            part: NDArray[Any] = ring[rows, slice(None) if columns is None else columns].copy()
+        rows, own = _rows(first, last, len(ring)), slice(None) if columns is None else columns
+        if isinstance(rows, slice):
+            part: NDArray[Any] = ring[rows, own].copy()
         else:
-            part = ring[rows, columns] if isinstance(rows, slice) else ring[rows[:, None], columns]
+            part = ring[rows[:, None], own] if isinstance(own, np.ndarray) else ring[rows, own]
         if first <= self.last - len(ring) or last > self.last:
             hours = np.arange(first, last + 1)
             part[(hours <= self.last - len(ring)) | (hours > self.last)] = _ARRAYS[name][1]
