@@ -1,5 +1,8 @@
 """The kernels against plain numpy."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -207,3 +210,17 @@ def test_the_forest_s_sum_is_that_of_its_leaves_until_it_falls_under_a_floor(eve
     np.testing.assert_array_equal(
         model.log_odds(forest.nodes, forest.roots, floors, measures, cells), expected
     )
+
+
+def test_a_block_s_series_are_freed_without_the_garbage_collector():
+    live, seen = Live(MonitorSettings()), []
+    live.network.views.note = lambda found: seen.append(weakref.ref(found.frame.series["score"]))
+    gc.disable()
+    try:
+        live.send(
+            Batch.of(Observation("A", 3600.0 * hour, {"air_temperature": hour}) for hour in range(1, 9))
+        )
+        assert seen
+        assert all(series() is None for series in seen)
+    finally:
+        gc.enable()

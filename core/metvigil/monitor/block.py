@@ -61,8 +61,8 @@ class Block:
     It must not change the series that it is given, which other checks share.
     """
 
-    # The memory alone is the check's own. The other attributes are one of the frame's `parts`.
-    __slots__ = "__dict__", "_memory"
+    # The other attributes are one of the frame's `parts`. The frame among them would make a cycle.
+    __slots__ = "__dict__", "_memory", "frame"
 
     #: The hourly value in the variable's unit, and on the scale on which errors are of one size.
     value, scaled = _Shared(), _Shared()
@@ -92,9 +92,10 @@ class Block:
     abnormal, weather = _Shared(), _Shared()
 
     def __init__(self, frame: Frame, columns: Columns, memory: Memory) -> None:
-        self._memory, self.__dict__ = memory.align(columns), frame.parts.setdefault(id(columns), {})
+        self.frame, self._memory = frame, memory.align(columns)
+        self.__dict__ = frame.parts.setdefault(id(columns), {})
         if not self.__dict__:
-            self.frame, self.columns, self.number, self.new_day = frame, columns, frame.number, frame.new_day
+            self.columns, self.number, self.new_day = columns, frame.number, frame.new_day
             self.shape = len(frame.number), len(columns)
             self._cuts: dict[object, NDArray[Any]] = {}
             #: False for a sensor that was under alarm at midnight.
