@@ -25,9 +25,9 @@ FOLD = {
     "inmet_minas_gerais": "a",
     "antarctica_2012_2013": "a",
     "ireland_2017": "b",
-    "inmet_para": "b",
+    "inmet_para": "c",
     "inmet_rio_grande_do_sul": "b",
-    "berlin_2019_2020": "b",
+    "berlin_2019_2020": "c",
 }
 BATCH_ROWS = 25_000
 

@@ -2,8 +2,8 @@
 
     python scripts/train_judge.py ../shared/data [--folds FOLDER]
 
-It needs the `train` extra, and writes the shipped judge. Two more judges are trained, each without some of
-the networks. The calibration comes from what each makes of the networks that it has not seen, and
+It needs the `train` extra, and writes the shipped judge. Three more judges are trained, each without some of
+the networks. The calibration comes from what two of them make of networks that they have not seen, and
 `--folds` keeps them, so that a benchmark can score every network with a judge that does not know it.
 """
 
@@ -20,16 +20,25 @@ from training import calibration, fitting, layouts, lessons, records
 
 from metvigil.monitor.judge import model
 
-#: The networks that each of the two further judges is trained without. The first of each calibrates.
+#: The networks that each of the further judges is trained without.
 FOLDS = {
     "a": ("netherlands_2018_2019", "inmet_minas_gerais", "antarctica_2012_2013"),
-    "b": ("ireland_2017", "inmet_para", "inmet_rio_grande_do_sul", "berlin_2019_2020"),
+    "b": ("ireland_2017", "inmet_rio_grande_do_sul"),
+    "c": ("inmet_para", "berlin_2019_2020"),
 }
+#: These judges calibrate, each on the first of its networks, whose publisher has checked it.
+CALIBRATING = "a", "b"
 _LARGE = layouts.whole, layouts.alone, layouts.small
 LESSONS = {
     "netherlands_2018_2019": (*_LARGE, layouts.whole, layouts.with_derived, layouts.referenced),
-    "inmet_rio_grande_do_sul": (*_LARGE, layouts.referenced),
-    "inmet_minas_gerais": (*_LARGE, layouts.whole, layouts.with_derived, layouts.referenced),
+    "inmet_rio_grande_do_sul": (*_LARGE, layouts.referenced, layouts.thermometers),
+    "inmet_minas_gerais": (
+        *_LARGE,
+        layouts.whole,
+        layouts.with_derived,
+        layouts.referenced,
+        layouts.thermometers,
+    ),
     "inmet_para": (layouts.whole, layouts.whole, layouts.alone, layouts.with_derived),
     "ireland_2017": (*_LARGE, layouts.whole, layouts.whole, layouts.referenced),
     "antarctica_2012_2013": (layouts.whole, layouts.alone),
@@ -84,8 +93,7 @@ def main() -> None:
         note("the trees are fitted")
         trials = {
             form: [
-                pool.submit(trial, options.data, unseen[0], judges[fold], form)
-                for fold, unseen in FOLDS.items()
+                pool.submit(trial, options.data, FOLDS[fold][0], judges[fold], form) for fold in CALIBRATING
             ]
             for form in ("untouched", "broken", "alone")
         }

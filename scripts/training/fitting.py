@@ -14,7 +14,7 @@ from training.lessons import FAULTY, HEALTHY, Rows
 from training.records import CREDITS, VALIDATED
 
 #: Trees for each sort: plain, speed, direction, amount, sunlight, thermometer and hygrometer.
-TREES = 240, 240, 180, 200, 180, 260, 220
+TREES = 240, 240, 200, 200, 180, 260, 220
 PARAMETERS = {
     "objective": "binary",
     "learning_rate": 0.08,
@@ -36,11 +36,14 @@ ROUNDS = 2
 #: This share of the untouched hours is doubtful. So many of those within two days, or one hour with glaring
 #: log-odds, are taken for a real fault and left out.
 DOUBTFUL_SHARE, DOUBTFUL_HOURS, GLARING = 0.006, 16, 3.0
+#: Weather does not take these measures so far, so a record that no one has checked has a real fault there.
+BEYOND_WEATHER = {"shade.both": 22.0, "watering.odds": 12.0, "missed_showers.surprise": 18.0}
 #: More of these can only make a fault likelier. Saying so keeps gross faults, which are few, from being lost.
 RISING = re.compile(
     r"(neighbour_offset|neighbour_drift|exposure)\.(unusual_(8|10|24|30|72|90)|hours_(3|10)|error_(10|30)|now|agreeing|day_.*)"
     r"|neighbour_spike\.(both|jump|rebound|over_record)|noise\.(jumps|size)_.*|loose_contact\..*_(48|150|unusual)"
     r"|daily_cycle\.unusual_.*|daytime_bias\.excess_.*|flat_line\.(pause|over_record|missed)|dry_gauge\.missed.*"
+    r"|shade\..*|watering\.odds|missed_showers\.surprise|daily_regression\.agreeing.*"
 )
 #: After each tree but the first few, a sum is dropped if it is under those of this share of the hours that
 #: end with log-odds of interest. No floor comes closer to those log-odds than the margin.
@@ -68,11 +71,14 @@ def fit(lessons: Lessons, names: list[str], threads: int) -> Model:
         options = PARAMETERS | {"num_threads": threads}
         options["monotone_constraints"] = [int(bool(RISING.fullmatch(names[place]))) for place in used]
         data = lightgbm.Dataset(table, label, weight=weight, params=options).construct()
-        doubtful = np.zeros(len(own), np.bool_)
+        healthy = (label == HEALTHY) & ~validated[own]
+        plain = [rows.measures[own, names.index(name)] > level for name, level in BEYOND_WEATHER.items()]
+        doubt = DOUBTFUL_HOURS * (healthy & np.any(plain, axis=0))
+        doubtful = healthy & _near_faults(lesson[own], rows.sensor[own], rows.hour[own], doubt)
+        data.set_weight(np.where(doubtful, 1e-6, weight))
         for _ in range(ROUNDS):
             rough = lightgbm.train(options | ROUGH[0], data, ROUGH[1])
             scores = rough.predict(table, raw_score=True, num_threads=threads)
-            healthy = (label == HEALTHY) & ~validated[own]
             level = np.quantile(
                 scores[healthy], 1 - DOUBTFUL_SHARE, weights=weight[healthy], method="inverted_cdf"
             )

@@ -34,6 +34,13 @@ def whole(record: Record, rng: np.random.Generator) -> Layout:
     return replace(layout, groups=dict.fromkeys(_stations(layout.record), 0))
 
 
+def thermometers(record: Record, rng: np.random.Generator) -> Layout:
+    """A network of thermometers alone, in which no other sensor can tell of a shower or a calm night."""
+    layout = whole(record, rng)
+    _drop(layout.record, [sensor for sensor in layout.record.values if sensor[1] != "air_temperature"])
+    return layout
+
+
 def apart(record: Record, rng: np.random.Generator) -> Layout:
     """Every station by itself."""
     layout = whole(record, rng)

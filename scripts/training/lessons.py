@@ -30,6 +30,8 @@ FOUND_SHARE, FOUND_DAYS = 0.75, (1.5, 20)
 FAULTY_A_DAY, LEAST_HEALTHY = 2.0, 0.005
 #: A spike has one chance to be found. Above this severity no one would forgive missing it, so it weighs more.
 PLAIN_SEVERITY, PLAIN_SPIKE = 0.2, 4.0
+#: The day checks that gather evidence until it is plain.
+ACCUMULATING = "daily_regression", "missed_showers", "shade", "watering"
 #: A wrong clock shows in the sensors that have a daily cycle.
 _SHOW_THE_TIME = "air_temperature", "solar_radiation", "air_pressure", "relative_humidity"
 
@@ -197,7 +199,9 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
         )
         oddness = np.zeros(label.shape, np.float32)
         for name, (columns, result) in lesson.results.items():
-            if CHECKS[name].stage == "hour" and result.measures and name not in ("jr", "bard"):
+            if result.measures and (
+                name in ACCUMULATING or (CHECKS[name].stage == "hour" and name not in ("jr", "bard"))
+            ):
                 oddness[:, columns] = np.fmax(oddness[:, columns], result.statistic / CHECKS[name].limit)
         cadence = frame.series["cadence"]
         chance = np.where(

@@ -202,7 +202,7 @@ def _alone(trace: Trace, variable: Variable, leading: Check, opened: int) -> Dia
 
 def _gauge(trace: Trace, leading: Check, opened: int) -> Diagnosis | None:
     compared = trace.compared
-    if leading.name == "phantom_rain":
+    if leading.name in ("phantom_rain", "watering"):
         wet = np.flatnonzero((trace.values > 0) & ~(trace.expected > trace.values / 4))
         if not len(wet):
             return None

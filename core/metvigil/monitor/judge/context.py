@@ -5,14 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block
+from metvigil.monitor.block import Block, only, where_known
 
 NAME = "context"
+#: A residual beyond this is wild. Hollows, ice shelves and showery seasons have many.
+WILD = 3.0
 
 
 def measures(block: Block) -> dict[str, NDArray[Any]]:
     traits, best = block.traits, block.frame.neighbours[block.columns, 0]
     humid = traits["rests_above"] < np.inf
+
+    wild = where_known(block.best_residual, np.abs(block.best_residual) > WILD)
 
     def constant(values: NDArray[Any]) -> NDArray[Any]:
         return np.broadcast_to(values, block.shape)
@@ -26,6 +30,8 @@ def measures(block: Block) -> dict[str, NDArray[Any]]:
         "own_sigma": block.mean("own_sigma", block.shared("own_sigma"), 100),
         "volatility": block.shared("volatility"),
         "volatility_24": block.mean("volatility", block.shared("volatility"), 24),
+        "usually_wild": block.baseline("usually_wild", wild),
+        "wild_nearby": block.at_nearby(only(block.learns, block.mean("wild", wild, 150))).mean,
         "cadence": block.cadence,
         "age": np.minimum(block.age, 60 * 24),
         "coverage": block.mean("coverage", block.best_score == block.best_score, 48),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block
+from metvigil.monitor.block import Block, only
 from metvigil.monitor.checks.check import (
     Check,
     Result,
@@ -12,6 +12,8 @@ from metvigil.monitor.checks.check import (
 SPANS = 12, 60
 #: A vane within this many degrees of where it was has not turned.
 STILL = 12.0
+#: So many degrees are added to each hour's turn, since some vanes report only in steps of ten.
+LEAST_SWING = 3.0
 
 
 def step(block: Block) -> Result:
@@ -25,6 +27,9 @@ def step(block: Block) -> Result:
         east[0], north[0]
     )
     still = block.total("still", bearing == bearing, (bearing == bearing) & ~near)
+    # A free vane swings most in light winds, which the comparison with neighbours leaves out.
+    swing = np.log(only(wind != 0, np.abs(block.change)) * tolerance + LEAST_SWING)
+    swings = block.means("swing", swing, 12, 36) - block.baseline("usual_swing", swing)
     return Result(
         still,
         {
@@ -34,6 +39,9 @@ def step(block: Block) -> Result:
             "still": still,
             "over_record": still / (3 + block.baseline("usual_still", block.peak("record", still, 500))),
             "steadiness": np.hypot(east[0], north[0]),
+            "swing_12": swings[0],
+            "swing_36": swings[1],
+            "unusual_swing": block.standardised("usual_swing_12", swings[0], 0.3),
             "wind": block.mean("wind", wind, 12),
             "prevailing": np.hypot(usual_east, usual_north),
             "veered": np.hypot(east[1] - usual_east, north[1] - usual_north),
