@@ -79,7 +79,8 @@ def _summaries(block: Block, values: Table, noon: Table) -> Table:
     count, away = counted.sum(axis=0), parts[0] - usual[0]
     level = away.sum(axis=0) / count
     swing = ((away - level) * noon).sum(axis=0) / ((noon * noon).sum(axis=0) + 1)
-    # A vane has its mean component across its usual bearings, and a gauge a total. The swing of sunlight is its best hour.
+    # A vane has its mean components across and along its usual bearings, and a gauge its total and its
+    # wet hours. The swing of sunlight is its best hour.
     across, along = (parts[0] * usual[1] - parts[1] * usual[0]).sum(axis=0), (parts * usual).sum(axis=(0, 1))
     level = np.where(vane, across / count, np.where(gauge, np.log1p(parts[0].sum(axis=0)), level))
     swing = np.where(vane, along / count, np.where(gauge, np.sqrt((values > 0).sum(axis=0)), swing))

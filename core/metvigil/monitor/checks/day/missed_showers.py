@@ -23,7 +23,8 @@ WET_HOURS = 12.0
 
 
 def step(block: Block) -> Result:
-    warmth, humidity = block.colocated("air_temperature"), block.colocated("relative_humidity")
+    warmth = only(block.age > 0, block.colocated("air_temperature"))
+    humidity = block.colocated("relative_humidity")
     change = warmth - block.previous("warmth", warmth)
     cooling = block.same_hour("change", change, 20) - change
     weather = sum(cooling > each for each in COOLING) * (len(DAMP) + 1) + sum(

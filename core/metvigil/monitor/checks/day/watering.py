@@ -11,9 +11,9 @@ from metvigil.monitor.checks.check import Check, Result, amounts
 #: Watering is taken to come on this share of days, and to give this many millimetres. Dew gives less.
 WATERED, LEAST_AMOUNT = 0.55, 0.5
 #: A shower's chance at an hour is learned over so many days, and is at least this. In a wet spell it is
-#: at least that share of the day's other hours that are wet.
+#: at least the share of the day's other hours that are wet.
 USUAL_DAYS, LEAST_CHANCE = 40.0, 0.02
-#: A sum has a limit, so that it soon falls when the watering stops. Over the second number nothing is learned.
+#: A sum has a limit, so that it soon falls afterwards. Over the second number nothing is learned.
 MOST_SUM, LEARNS_BELOW = 20.0, 6.0
 
 
