@@ -47,6 +47,42 @@ def test_a_sprinkler_that_reaches_a_gauge_is_phantom_rain():
     assert headlines(blamed(network)) == [("S2", RAIN, "sensor", "erratic")]
 
 
+def test_a_lone_gauge_that_is_watered_on_some_mornings_is_found():
+    network = Network((RAIN,), stations=1, days=70)
+    mornings = network.during(45) & (network.times % DAY == 5 * HOUR) & (network.times // DAY % 3 > 0)
+    network.series[RAIN][mornings] += 1.5
+    assert headlines(blamed(network)) == [("S0", RAIN, "unknown", "erratic")]
+
+
+def test_a_lone_gauge_that_stays_dry_through_the_signs_of_rain_is_found():
+    network = Network((TEMPERATURE, HUMIDITY), stations=1, days=130)
+    shower = network.rng.random((len(network.times), 1)) < 0.03
+    network.series[TEMPERATURE] -= 4 * shower
+    network.series[HUMIDITY][shower] = 97
+    network.series[RAIN] = shower * ~network.during(100)[:, None] * network.rng.gamma(2, 2, shower.shape)
+    (alarm,) = [alarm for alarm in blamed(network) if alarm.variable == RAIN]
+    assert (alarm.kind, alarm.opened_at > day(100)) == ("stuck", True)
+    assert "missed_showers" in [each.detector for each in alarm.evidence]
+
+
+def test_a_shadow_that_crosses_a_lone_pyranometer_each_morning_is_found():
+    network = sunny(65)
+    hour = network.times % DAY // HOUR
+    network.series[RADIATION][network.during(45) & (hour >= 10) & (hour <= 11)] *= 0.4
+    (alarm,) = blamed(network)
+    assert (alarm.variable, alarm.evidence[0].detector) == (RADIATION, "shade")
+    assert alarm.opened_at > day(45)
+
+
+def test_a_lone_anemometer_that_slows_in_a_steady_trade_wind_is_found():
+    network = Network(stations=1, days=110)
+    sea_breeze = np.cos(2 * np.pi * network.times[:, None] / DAY)
+    network.series[WIND] = 5 + 1.5 * sea_breeze + 0.9 * network._local(2)
+    network.series[WIND][network.during(90)] *= 0.55
+    (alarm,) = blamed(network)
+    assert (alarm.variable, alarm.opened_at > day(90)) == (WIND, True)
+
+
 @pytest.mark.parametrize("stuck_first", [False, True])
 def test_a_sensor_that_stops_is_an_alarm_and_a_stuck_one_that_goes_null_has_not_recovered(stuck_first):
     network = Network((TEMPERATURE, PRESSURE), stations=1, days=45)

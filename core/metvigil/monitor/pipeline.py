@@ -135,15 +135,13 @@ class Pipeline:
         if new_day and (regional := np.nanmax(frame.series.get("regional", [0]), initial=0)) > 1:
             signals += self.weather.evidence(float(times[0]), Evidence("network_depth", float(regional), 1.0))
         log_odds, thresholds = self.weigh(frame, measures), self._thresholds(frame)
-        for name, (columns, result) in results.items():
-            if CHECKS[name].overrules and name not in self.sensors.settings.disabled_detectors:
-                limit = CHECKS[name].limit * (1 + 2 * self.caution.shared[columns])
-                sure = np.where(result.statistic > limit, thresholds[columns] + SURE, -np.inf)
-                log_odds[:, columns] = np.maximum(log_odds[:, columns], sure)
+        overruling = self._overruling(results, log_odds.shape)
+        for over in overruling.values():
+            log_odds[:] = np.maximum(log_odds, np.where(over, thresholds + SURE, -np.inf))
         # What announced weather explains may go on with a fault, but opens none.
         excused = (frame.series.get("explained", 0) > 0) & (log_odds <= thresholds + SURE + 0.01)
         log_odds = np.minimum(log_odds, np.where(excused, thresholds - 0.1, np.inf))
-        found = Findings(frame, results, log_odds, thresholds, times)
+        found = Findings(frame, results, log_odds, overruling, thresholds, self.caution.patience, times)
         self.table.write("verdict", first, found.verdicts())
         self.table.touch(first - 1)
         known = frame.series["value"] == frame.series["value"]
@@ -174,6 +172,18 @@ class Pipeline:
                 context.measures(Block(frame, columns, self._memories[context.NAME])),
             )
         return results, measures
+
+    def _overruling(
+        self, results: dict[str, tuple[Columns, Result]], shape: tuple[int, ...]
+    ) -> dict[str, NDArray[np.bool_]]:
+        """The checks that make the judge sure in some hour, and where."""
+        overruling, factor = {}, 1 + 2 * self.caution.shared
+        for name, (columns, result) in results.items():
+            heeded = CHECKS[name].overrules and name not in self.sensors.settings.disabled_detectors
+            if heeded and (over := result.statistic > CHECKS[name].limit * factor[columns]).any():
+                overruling[name] = np.zeros(shape, np.bool_)
+                overruling[name][:, columns] = over
+        return overruling
 
     def _thresholds(self, frame: Frame) -> NDArray[np.float64]:
         budget, model = self.sensors.settings.false_alarms_per_year, self.judge.model

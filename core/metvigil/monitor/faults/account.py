@@ -146,14 +146,8 @@ class Accounts:
     ) -> tuple[Diagnosis, list[Evidence]] | None:
         sensors, hour = self._sensors, int(found.frame.number[row])
         leading = self._judge.leading_checks(sort_of(sensors.variable(sensor)), row, sensor)
-        plain = [
-            name
-            for name in found.results
-            if CHECKS[name].overrules and name not in sensors.settings.disabled_detectors
-            if sensor in found.results[name][0]
-            and found.at(name, "statistic", row, sensor) > CHECKS[name].limit
-        ]
-        if not (names := plain + [name for name in leading if name in found.results]):
+        plain = [name for name, over in found.overruling.items() if over[row, sensor]]
+        if not (names := list(dict.fromkeys(plain + [name for name in leading if name in found.results]))):
             return None
 
         def others() -> Iterator[Trace]:

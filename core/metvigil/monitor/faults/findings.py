@@ -22,8 +22,12 @@ class Findings:
     frame: Frame
     results: Mapping[str, tuple[Columns, Result]]
     log_odds: NDArray[np.float32]
-    #: Each sensor's threshold for them, and each hour's time.
+    #: By check, the hours in which it has made the judge sure.
+    overruling: Mapping[str, NDArray[np.bool_]]
+    #: Each sensor's threshold for the log-odds, and the hours for which its faults must last to be told.
     thresholds: NDArray[np.float64]
+    patience: NDArray[np.float32]
+    #: Each hour's time.
     times: NDArray[np.float64]
 
     def at(self, check: str, series: str, row: int, sensor: int) -> float:

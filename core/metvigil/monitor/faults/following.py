@@ -35,6 +35,8 @@ SMALL = 3.0
 FAINT = 1.5
 #: A fault is brief if it shows for fewer hours than this, unless it is of a kind that really comes and goes.
 BRIEF_HOURS, _ABRUPT = 60, ("spike", "stuck", "icing")
+#: An error of these kinds is told at once in any network, if it is over so many tolerances.
+GROSS, _MEASURED = 24.0, ("spike", "offset")
 #: What another alarm has explained is looked at afresh if it goes on for this many hours after that one.
 EXPLAINED_HOURS = 48
 
@@ -224,7 +226,9 @@ class Faults:
             fault.calm += float(series["cadence"][row, sensor])
             if fault.calm >= _calm_needed(fault) and self._is_over(sensor, fault, hour):
                 self._close(key, hour)
-                if fault.signalled is not None and not fault.check:
+                if not fault.check and (
+                    fault.signalled is not None or not (fault.explained or fault.dismissed)
+                ):
                     faint = fault.log_odds < found.thresholds[sensor] + FAINT
                     brief = fault.last - fault.opened < BRIEF_HOURS and fault.diagnosis.kind not in _ABRUPT
                     self.passed += [sensor] * bool(faint)
@@ -237,9 +241,20 @@ class Faults:
         )
         if fault.explained or fault.dismissed or not (news or (due and series["heard"][row, sensor] > 0)):
             return []
+        if fault.signalled is None and not worse and self._waits(found, sensor, fault, hour):
+            return []
         signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]
+
+    def _waits(self, found: Findings, sensor: int, fault: Fault, hour: int) -> bool:
+        """Whether a fault must yet show that it lasts, in a network where many pass by themselves."""
+        variable, diagnosis = self._sensors.variable(sensor), fault.diagnosis
+        if not found.patience[sensor] or (fault.check and diagnosis.kind != "missing"):
+            return False
+        if diagnosis.kind in _MEASURED and abs(diagnosis.size) > GROSS * variable.tolerance > 0:
+            return False
+        return bool(hour - fault.opened < found.patience[sensor] or fault.last < hour)
 
     def _open(self, found: Findings, row: int, key: tuple[int, str]) -> bool:
         sensor, series = key[0], found.frame.series

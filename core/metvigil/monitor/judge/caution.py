@@ -20,6 +20,7 @@ OWN_STEP, OWN_MOST, OWN_DAYS = 0.8, 2.0, 365
 SHARED_STEP, LEAST_SHARERS, SHARED_SLACK, SHARED_MOST = 4.0, 8, 0.4, 2.5
 #: That sum drains as fast as brief alarms fill it at this many times the budget.
 ALLOWED = 1.4
+PATIENCE_HOURS, MOST_PATIENCE = 100.0, 72.0
 #: Fewer sensors than this are no network.
 LEAST_SENSORS = 3
 
@@ -33,6 +34,11 @@ class Caution:
     def shared(self) -> NDArray[np.float32]:
         """What the network adds to each sensor's threshold, in log-odds."""
         return np.asarray(np.maximum(self._shared - SHARED_SLACK, 0))
+
+    @property
+    def patience(self) -> NDArray[np.float32]:
+        """The hours for which each sensor's fault must last before it is told."""
+        return np.asarray(np.minimum(PATIENCE_HOURS * self.shared, MOST_PATIENCE))
 
     @property
     def total(self) -> NDArray[np.float32]:
