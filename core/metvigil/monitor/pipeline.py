@@ -231,7 +231,7 @@ class Pipeline:
                 self._memories[fault.check].reset(sensor)
             elif not fault.dismissed:
                 self._relearn(sensor, fault.diagnosis.onset, whole=False)
-        self.caution.end_day(self.faults.passed, self.faults.brief)
+        self.caution.end_day(self.faults.passed, self.faults.brief, self.last_hour("checked") > midnight - 24)
         self._day, self.faults.passed, self.faults.brief = day, [], []
         self._own("held", np.bool_)[:] = self.held()
         comparison = self.comparison

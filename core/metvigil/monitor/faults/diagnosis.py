@@ -16,6 +16,8 @@ from metvigil.monitor.variables import Nature, Variable
 SPIKE_HOURS = 2
 #: A value that has repeated this many times is stuck; so is one that moves this share as much as it should.
 LEAST_REPEATS, TREMBLE = 3, 0.25
+#: A vane that has kept so many hourly values within its tolerance is told as jammed.
+JAMMED_HOURS = 24
 #: The clock errors that are tried, in hours; positive when the station lags.
 LAGS = 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6, -6, 8, -8, 10, -10, 12, -12
 #: A shift in time must leave this share of the sensor's errors, and that share of a witness's.
@@ -57,6 +59,11 @@ def diagnose(
         ) * LEAST_REPEATS:
             story = "{sensor} has been stuck at {size} since {since}"
             return Diagnosis("stuck", "all", int(trace.hours[start]), trace.values[-1], story)
+    # A vane is not compared in light winds, but its own readings show a jam in any.
+    if leading.name == "vane" and len(trace.hours) - (start := _near_since(trace, variable)) >= JAMMED_HOURS:
+        return Diagnosis(
+            "stuck", "all", min(int(trace.hours[start]), opened), trace.values[-1], leading.story
+        )
     compared = trace.compared
     if len(compared.hours) < 24 or compared.hours[-1] < trace.hours[-1] - 24:
         return _alone(trace, variable, leading, opened)
@@ -133,15 +140,26 @@ def _now_and_then(sizes: Floats) -> bool:
 
 def _trembles(trace: Trace, variable: Variable) -> Diagnosis | None:
     """A sensor that stays near one value while its neighbours move."""
-    away, due = (series - np.median(series[-8:]) for series in (trace.values, trace.expected))
-    if variable.nature is Nature.DIRECTION:
-        away = (away + 180) % 360 - 180
-        due = (due + 180) % 360 - 180
-    start = int(np.flatnonzero(np.append(True, np.abs(away) > variable.tolerance))[-1])
+    away, due = (_away(series, variable) for series in (trace.values, trace.expected))
+    start = _near_since(trace, variable)
     if len(away) - start < 12 or away[start:].std() > TREMBLE * due[start:].std():
         return None
     story = "{sensor} has stayed near {size} since {since}, unlike its neighbours"
     return Diagnosis("stuck", "all", int(trace.hours[start]), trace.values[-1], story)
+
+
+def _away(series: Floats, variable: Variable) -> Floats:
+    """How far each value is from the latest ones."""
+    if variable.nature is Nature.DIRECTION:
+        series = (series - series[-1] + 180) % 360 - 180
+    return series - np.median(series[-8:])
+
+
+def _near_since(trace: Trace, variable: Variable) -> int:
+    """The place from which all the values lie within the tolerance of the latest ones."""
+    return int(
+        np.flatnonzero(np.append(True, np.abs(_away(trace.values, variable)) > variable.tolerance))[-1]
+    )
 
 
 def _clock(trace: Trace, others: Callable[[], Iterable[Trace]]) -> Diagnosis | None:

@@ -34,6 +34,7 @@ SMALL = 3.0
 #: A fault is faint if its log-odds never rose this far over the threshold.
 FAINT = 1.5
 #: A fault is brief if it shows for fewer hours than this, unless it is of a kind that really comes and goes.
+#: A faint spike is brief too.
 BRIEF_HOURS, _ABRUPT = 60, ("spike", "stuck", "icing")
 #: An error of these kinds is told at once in any network, if it is over so many tolerances.
 GROSS, _MEASURED = 24.0, ("spike", "offset")
@@ -231,6 +232,7 @@ class Faults:
                 ):
                     faint = fault.log_odds < found.thresholds[sensor] + FAINT
                     brief = fault.last - fault.opened < BRIEF_HOURS and fault.diagnosis.kind not in _ABRUPT
+                    brief |= bool(faint) and fault.diagnosis.kind == "spike"
                     self.passed += [sensor] * bool(faint)
                     self.brief += [sensor] * brief
                 return []
@@ -241,20 +243,20 @@ class Faults:
         )
         if fault.explained or fault.dismissed or not (news or (due and series["heard"][row, sensor] > 0)):
             return []
-        if fault.signalled is None and not worse and self._waits(found, sensor, fault, hour):
+        if fault.signalled is None and not worse and self._waits(found, sensor, fault, hour, level):
             return []
         signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]
 
-    def _waits(self, found: Findings, sensor: int, fault: Fault, hour: int) -> bool:
+    def _waits(self, found: Findings, sensor: int, fault: Fault, hour: int, level: float) -> bool:
         """Whether a fault must yet show that it lasts, in a network where many pass by themselves."""
         variable, diagnosis = self._sensors.variable(sensor), fault.diagnosis
         if not found.patience[sensor] or (fault.check and diagnosis.kind != "missing"):
             return False
         if diagnosis.kind in _MEASURED and abs(diagnosis.size) > GROSS * variable.tolerance > 0:
             return False
-        return bool(hour - fault.opened < found.patience[sensor] or fault.last < hour)
+        return bool(hour - fault.opened < found.patience[sensor] or not level >= 0)
 
     def _open(self, found: Findings, row: int, key: tuple[int, str]) -> bool:
         sensor, series = key[0], found.frame.series

@@ -1,7 +1,8 @@
 """Where the judge is fooled again and again, it learns to ask for more evidence.
 
-An alarm that passes by itself, faint or within days, was probably weather. Such alarms raise the threshold of
-their own sensor, and those of a whole variable if the network has more of them than its budget allows.
+A fault that passes by itself, faint or within days, was probably weather. Such faults raise the threshold of
+their own sensor. A network that has more brief ones than its budget allows becomes cautious as a whole: its
+thresholds rise, and a fault must last before it is told.
 """
 
 from collections.abc import Sequence
@@ -12,16 +13,18 @@ from numpy.typing import NDArray
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.sensors import Sensors
 
-#: From its second on, each such alarm adds about what halves a sensor's false alarms. That has a limit, and
+#: From its second on, each such fault adds about what halves a sensor's false alarms. That has a limit, and
 #: fades over so many days.
 OWN_STEP, OWN_MOST, OWN_DAYS = 0.8, 2.0, 365
-#: A brief alarm adds this to all the sensors of its variable, over their number or at least the second. One
-#: storm can open a few, so the first part of the sum has no effect. The rest has a limit.
-SHARED_STEP, LEAST_SHARERS, SHARED_SLACK, SHARED_MOST = 4.0, 8, 0.4, 2.5
-#: That sum drains as fast as brief alarms fill it at this many times the budget.
-ALLOWED = 1.4
-PATIENCE_HOURS, MOST_PATIENCE = 100.0, 72.0
-#: Fewer sensors than this are no network.
+#: A brief fault adds this to the network's sum, over the number of its reporting sensors or at least the
+#: second number. One storm can open a few, so the first part of the sum has no effect. The rest has a limit.
+SHARED_STEP, LEAST_SHARERS, SHARED_SLACK, SHARED_MOST = 12.0, 24, 0.8, 2.5
+#: That sum drains as fast as brief faults fill it at this many times the budget. Ordinary networks stay
+#: under that even while a sixth of their sensors are broken.
+ALLOWED = 1.8
+#: Each unit of the sum adds these log-odds to the thresholds, and so many hours of waiting, up to four days.
+SHARED_ODDS, PATIENCE_HOURS, MOST_PATIENCE = 0.8, 200.0, 96.0
+#: Fewer sensors of a variable than this are no network.
 LEAST_SENSORS = 3
 
 
@@ -33,29 +36,29 @@ class Caution:
     @property
     def shared(self) -> NDArray[np.float32]:
         """What the network adds to each sensor's threshold, in log-odds."""
-        return np.asarray(np.maximum(self._shared - SHARED_SLACK, 0))
-
-    @property
-    def patience(self) -> NDArray[np.float32]:
-        """The hours for which each sensor's fault must last before it is told."""
-        return np.asarray(np.minimum(PATIENCE_HOURS * self.shared, MOST_PATIENCE))
+        return np.asarray(SHARED_ODDS * np.maximum(self._shared - SHARED_SLACK, 0))
 
     @property
     def total(self) -> NDArray[np.float32]:
         return np.asarray(np.maximum(self.shared, self._own - OWN_STEP))
 
-    def end_day(self, faint: Sequence[int], brief: Sequence[int]) -> None:
-        """Take the sensors whose faint alarms, and whose brief ones, have passed since the last call."""
+    @property
+    def patience(self) -> NDArray[np.float32]:
+        """The hours for which each sensor's fault must last before it is told."""
+        return np.asarray((PATIENCE_HOURS * (self._shared - SHARED_SLACK)).clip(0, MOST_PATIENCE))
+
+    def end_day(self, faint: Sequence[int], brief: Sequence[int], reported: NDArray[np.bool_]) -> None:
+        """Take the sensors whose faint faults, and whose brief ones, have passed since the last call."""
         group, watched = self._sensors.group, ~self._sensors.reference
+        shares = watched & (np.bincount(group, watched)[group] >= LEAST_SENSORS)
+        brief, sharers = [sensor for sensor in brief if shares[sensor]], np.count_nonzero(shares & reported)
         # A sensor that has used up its own caution is at fault itself, and says nothing of the others.
-        telling = [sensor for sensor in brief if self._own[sensor] < OWN_MOST]
-        sharers = np.bincount(group, watched)[group]
-        alarms = np.bincount(group[telling], minlength=group.max() + 1)[group] * (sharers >= LEAST_SENSORS)
-        allowed = ALLOWED * self._sensors.settings.false_alarms_per_year / 365
-        self._shared += SHARED_STEP * (alarms / np.maximum(sharers, LEAST_SHARERS) - allowed)
-        np.clip(self._shared, 0, SHARED_MOST + SHARED_SLACK, out=self._shared)
+        telling = sum(self._own[sensor] < OWN_MOST + OWN_STEP / 2 for sensor in brief)
+        allowed = sharers * ALLOWED * self._sensors.settings.false_alarms_per_year / 365
+        shared = self._shared.max() + SHARED_STEP * (telling - allowed) / max(sharers, LEAST_SHARERS)
+        # A sensor that is yet to report takes no part, however early it was enrolled.
+        joined = shares & (reported | (self._shared > 0))
+        self._shared[:] = joined * min(max(shared, 0), SHARED_MOST + SHARED_SLACK)
         self._own *= 1 - 1 / OWN_DAYS
-        self._own[list({*faint, *(sensor for sensor in brief if sharers[sensor] >= LEAST_SENSORS)})] += (
-            OWN_STEP
-        )
+        self._own[list({*faint, *brief})] += OWN_STEP
         np.minimum(self._own, OWN_MOST + OWN_STEP, out=self._own)

@@ -49,13 +49,14 @@ Table = NDArray[Any]
 
 def step(block: Block) -> Result:
     values, noon = block.yesterday("values", _scaled(block)), block.yesterday("noon", block.day_cosine)
-    told, known = block.state("told", 2, len(_MEASURES))
+    told, known = block.state("told", 2, len(_MEASURES) + 3)
     if values is not None and noon is not None:
         today = _chart(block, _summaries(block, values, noon))
         told[:], known[:] = today, today == today
-    hours = np.broadcast_to(only(known > 0, told)[:, None], (len(told), *block.shape))
-    measures = dict(zip(_MEASURES, hours, strict=True))
-    return Result(np.fmax(measures["agreeing_9_level"], measures["agreeing_9_swing"]), measures)
+    *hours, statistic, shortfall, variation = only(known > 0, told)[:, None].repeat(len(block.number), axis=1)
+    block.share("daily_shortfall", shortfall)
+    block.share("daily_variation", variation)
+    return Result(statistic, dict(zip(_MEASURES, hours, strict=True)))
 
 
 def _scaled(block: Block) -> Table:
@@ -111,7 +112,10 @@ def _chart(block: Block, own: Table) -> Table:
     size, tolerance = block.state("own_size", 2, 2)[0], block.traits["tolerance"]
     factor = np.isin(block.traits["nature"], (AMOUNT, DIRECTION, SPEED, SUNLIGHT))
     size = size / np.where(factor, 1, only(tolerance > 0, tolerance))
-    return np.concatenate([*left, *own_past, *agreeing, size * means[0, 1], size])
+    # A lost gain shows best in the sun's brightest hour, and in the wind's level.
+    part = (block.traits["nature"] == SUNLIGHT).astype(np.intp), everyone
+    shown = np.fmax(*agreeing[1]), (agreeing[1] * (left[1] < 0))[part], size[part]
+    return np.concatenate([*left, *own_past, *agreeing, size * means[0, 1], size, shown])
 
 
 def _left(block: Block, terms: Table, scores: Table) -> Table:
