@@ -218,7 +218,7 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
         )
         rows, columns = np.nonzero(judgeable(frame) & (label != UNCLEAR) & (rng.random(label.shape) < chance))
         worth = np.where(label == FAULTY, worth / (1 + 2 * held), 1) * cadence / chance
-        table = np.clip(judge.gather(frame, measures)[:, rows, columns].T, -6e4, 6e4).astype(np.float16)
+        table = np.clip(judge.gather(frame, measures, (rows, columns)).T, -6e4, 6e4).astype(np.float16)
         sort = lesson.sensors.each(sort_of)[columns].astype(np.int8)
         weight = worth[rows, columns].astype(np.float32)
         parts.append(

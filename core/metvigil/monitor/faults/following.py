@@ -33,11 +33,9 @@ MARGIN_HOURS = 12
 SMALL = 3.0
 #: A fault is faint if its log-odds never rose this far over the threshold.
 FAINT = 1.5
-#: A fault is brief if it shows for fewer hours than this, unless it is of a kind that really comes and goes.
-#: A faint spike is brief too.
-BRIEF_HOURS, _ABRUPT = 60, ("spike", "stuck", "icing")
-#: An error of these kinds is told at once in any network, if it is over so many tolerances.
-GROSS, _MEASURED = 24.0, ("spike", "offset")
+#: A fault is brief if it shows for fewer hours than this. A spike always is, so it does not count; and a
+#: sensor that sticks for a day counts only if that was faint.
+BRIEF_HOURS = 60
 #: What another alarm has explained is looked at afresh if it goes on for this many hours after that one.
 EXPLAINED_HOURS = 48
 
@@ -227,14 +225,7 @@ class Faults:
             fault.calm += float(series["cadence"][row, sensor])
             if fault.calm >= _calm_needed(fault) and self._is_over(sensor, fault, hour):
                 self._close(key, hour)
-                if not fault.check and (
-                    fault.signalled is not None or not (fault.explained or fault.dismissed)
-                ):
-                    faint = fault.log_odds < found.thresholds[sensor] + FAINT
-                    brief = fault.last - fault.opened < BRIEF_HOURS and fault.diagnosis.kind not in _ABRUPT
-                    brief |= bool(faint) and fault.diagnosis.kind == "spike"
-                    self.passed += [sensor] * bool(faint)
-                    self.brief += [sensor] * brief
+                self._note_passing(sensor, fault, float(found.thresholds[sensor]))
                 return []
         if fault.explained and hour - fault.measured > EXPLAINED_HOURS and not self._explains(sensor, fault):
             self._close(key, hour)
@@ -243,20 +234,23 @@ class Faults:
         )
         if fault.explained or fault.dismissed or not (news or (due and series["heard"][row, sensor] > 0)):
             return []
-        if fault.signalled is None and not worse and self._waits(found, sensor, fault, hour, level):
+        if (
+            fault.signalled is None
+            and not worse
+            and _waits(fault, level, hour, float(found.patience[sensor]))
+        ):
             return []
         signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]
 
-    def _waits(self, found: Findings, sensor: int, fault: Fault, hour: int, level: float) -> bool:
-        """Whether a fault must yet show that it lasts, in a network where many pass by themselves."""
-        variable, diagnosis = self._sensors.variable(sensor), fault.diagnosis
-        if not found.patience[sensor] or (fault.check and diagnosis.kind != "missing"):
-            return False
-        if diagnosis.kind in _MEASURED and abs(diagnosis.size) > GROSS * variable.tolerance > 0:
-            return False
-        return bool(hour - fault.opened < found.patience[sensor] or not level >= 0)
+    def _note_passing(self, sensor: int, fault: Fault, threshold: float) -> None:
+        if fault.check or (fault.signalled is None and (fault.explained or fault.dismissed)):
+            return
+        kind, faint = fault.diagnosis.kind, fault.log_odds < threshold + FAINT
+        counts = kind != "spike" and (faint or kind not in ("stuck", "icing"))
+        self.passed += [sensor] * faint
+        self.brief += [sensor] * (counts and fault.last - fault.opened < BRIEF_HOURS)
 
     def _open(self, found: Findings, row: int, key: tuple[int, str]) -> bool:
         sensor, series = key[0], found.frame.series
@@ -334,6 +328,13 @@ class Faults:
 
     def _trace(self, sensor: int, hour: int, length: int = LOOK_BACK) -> Trace:
         return trace_of(self._table, self._sensors, sensor, hour, length)
+
+
+def _waits(fault: Fault, level: float, hour: int, patience: float) -> bool:
+    """Whether a faint fault, or an absence, must yet show that it lasts."""
+    if not patience or (fault.diagnosis.kind != "missing" if fault.check else level >= FAINT):
+        return False
+    return not (level >= 0 and hour - fault.opened >= patience)
 
 
 def _calm_needed(fault: Fault) -> float:

@@ -2,7 +2,7 @@
 
 A fault that passes by itself, faint or within days, was probably weather. Such faults raise the threshold of
 their own sensor. A network that has more brief ones than its budget allows becomes cautious as a whole: its
-thresholds rise, and a fault must last before it is told.
+thresholds rise, and a faint fault must last before it is told.
 """
 
 from collections.abc import Sequence
@@ -13,17 +13,19 @@ from numpy.typing import NDArray
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.sensors import Sensors
 
-#: From its second on, each such fault adds about what halves a sensor's false alarms. That has a limit, and
-#: fades over so many days.
-OWN_STEP, OWN_MOST, OWN_DAYS = 0.8, 2.0, 365
+#: Each such fault adds these log-odds to its sensor's sum, which has a limit and fades over so many days.
+#: The threshold rises by all of the sum but the slack. About 0.5 halves a sensor's false alarms.
+OWN_STEP, OWN_SLACK, OWN_MOST, OWN_DAYS = 1.1, 0.4, 2.8, 365
+#: A sensor whose sum is over this is troubled itself, and says nothing of the others.
+TELLS_BELOW = 2.0
 #: A brief fault adds this to the network's sum, over the number of its reporting sensors or at least the
-#: second number. One storm can open a few, so the first part of the sum has no effect. The rest has a limit.
-SHARED_STEP, LEAST_SHARERS, SHARED_SLACK, SHARED_MOST = 12.0, 24, 0.8, 2.5
+#: second number. A stormy week opens a few, so the first part of the sum has no effect. The rest has a limit.
+SHARED_STEP, LEAST_SHARERS, SHARED_SLACK, SHARED_MOST = 12.0, 24, 1.6, 2.5
 #: That sum drains as fast as brief faults fill it at this many times the budget. Ordinary networks stay
-#: under that even while a sixth of their sensors are broken.
+#: under that even with many broken sensors.
 ALLOWED = 1.8
 #: Each unit of the sum adds these log-odds to the thresholds, and so many hours of waiting, up to four days.
-SHARED_ODDS, PATIENCE_HOURS, MOST_PATIENCE = 0.8, 200.0, 96.0
+SHARED_ODDS, PATIENCE_HOURS, MOST_PATIENCE = 0.5, 100.0, 96.0
 #: Fewer sensors of a variable than this are no network.
 LEAST_SENSORS = 3
 
@@ -40,11 +42,11 @@ class Caution:
 
     @property
     def total(self) -> NDArray[np.float32]:
-        return np.asarray(np.maximum(self.shared, self._own - OWN_STEP))
+        return np.asarray(np.maximum(self.shared, self._own - OWN_SLACK))
 
     @property
     def patience(self) -> NDArray[np.float32]:
-        """The hours for which each sensor's fault must last before it is told."""
+        """The hours for which each sensor's faint fault must last before it is told."""
         return np.asarray((PATIENCE_HOURS * (self._shared - SHARED_SLACK)).clip(0, MOST_PATIENCE))
 
     def end_day(self, faint: Sequence[int], brief: Sequence[int], reported: NDArray[np.bool_]) -> None:
@@ -52,8 +54,7 @@ class Caution:
         group, watched = self._sensors.group, ~self._sensors.reference
         shares = watched & (np.bincount(group, watched)[group] >= LEAST_SENSORS)
         brief, sharers = [sensor for sensor in brief if shares[sensor]], np.count_nonzero(shares & reported)
-        # A sensor that has used up its own caution is at fault itself, and says nothing of the others.
-        telling = sum(self._own[sensor] < OWN_MOST + OWN_STEP / 2 for sensor in brief)
+        telling = sum(self._own[sensor] < TELLS_BELOW for sensor in brief)
         allowed = sharers * ALLOWED * self._sensors.settings.false_alarms_per_year / 365
         shared = self._shared.max() + SHARED_STEP * (telling - allowed) / max(sharers, LEAST_SHARERS)
         # A sensor that is yet to report takes no part, however early it was enrolled.
@@ -61,4 +62,4 @@ class Caution:
         self._shared[:] = joined * min(max(shared, 0), SHARED_MOST + SHARED_SLACK)
         self._own *= 1 - 1 / OWN_DAYS
         self._own[list({*faint, *brief})] += OWN_STEP
-        np.minimum(self._own, OWN_MOST + OWN_STEP, out=self._own)
+        np.minimum(self._own, OWN_MOST, out=self._own)
