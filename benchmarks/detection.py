@@ -40,8 +40,8 @@ TRIALS = [
     *(Trial("hardbench", name, seeds=()) for name in ("berlin_2019_2020", "antarctica_2012_2013")),
     *(Trial("hardbench", NETHERLANDS, budget, seeds=()) for budget in (0.1, 1)),
     *(Trial("faultbench", name) for name in CURVES),
-    *(Trial("faultbench", IRELAND, budget, seeds=(1,)) for budget in (0.1, 1)),
-    *(Trial("hardbench", IRELAND, off=checks, seeds=(1,)) for checks in ((), *METHODS.values())),
+    *(Trial("faultbench", name, budget, seeds=(1,)) for name in CURVES for budget in (0.1, 1)),
+    *(Trial("hardbench", IRELAND, off=checks) for checks in (*METHODS.values(), sum(METHODS.values(), ()))),
 ]
 
 

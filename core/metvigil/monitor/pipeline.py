@@ -234,6 +234,8 @@ class Pipeline:
         self.caution.end_day(self.faults.passed, self.faults.brief, self.last_hour("checked") > midnight - 24)
         self._day, self.faults.passed, self.faults.brief = day, [], []
         self._own("held", np.bool_)[:] = self.held()
+        self.caution.proven[:] = False
+        self.caution.proven[self.faults.proven()] = True
         comparison = self.comparison
         if (wanted := refit.due(comparison.models, comparison.pasts["age"], self.sensors, day)).any():
             history = np.ascontiguousarray(self.table.read("history", midnight - FIT_HOURS + 1, midnight).T)

@@ -82,6 +82,10 @@ class Faults:
                 held[self._touched(sensor, fault)] = True
         return held
 
+    def proven(self) -> list[int]:
+        """The sensors whose values a certain check has shown to be wrong."""
+        return [sensor for (sensor, check), fault in self.running.items() if check and fault.spoils]
+
     def is_of_station(self, sensor: int) -> bool:
         """Whether the sensor shows a fault of its station's clock, logger or link."""
         return any(key[0] == sensor and fault.touches_station for key, fault in self.running.items())
@@ -234,12 +238,10 @@ class Faults:
         )
         if fault.explained or fault.dismissed or not (news or (due and series["heard"][row, sensor] > 0)):
             return []
-        if (
-            fault.signalled is None
-            and not worse
-            and _waits(fault, level, hour, float(found.patience[sensor]))
-        ):
-            return []
+        patience = float(found.patience[sensor]) * (fault.signalled is None and not worse)
+        if _waits(fault, level, hour, patience):  # it may still keep an alarm open
+            keeps = fault.last == hour and (news or hour % SIGNAL_HOURS == 0)
+            return [replace(self.signal(sensor, fault, float(found.times[row])), opens=False)] * keeps
         signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]

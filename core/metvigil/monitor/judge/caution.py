@@ -34,6 +34,8 @@ class Caution:
     def __init__(self, sensors: Sensors, memory: Memory) -> None:
         self._sensors = sensors
         self._own, self._shared = (memory.align(sensors.everyone).get(name) for name in ("caution", "shared"))
+        #: A sensor that is known to be broken gets no benefit of the doubt.
+        self.proven = memory.get("proven", dtype=np.bool_)
 
     @property
     def shared(self) -> NDArray[np.float32]:
@@ -42,12 +44,14 @@ class Caution:
 
     @property
     def total(self) -> NDArray[np.float32]:
-        return np.asarray(np.maximum(self.shared, self._own - OWN_SLACK))
+        return np.asarray(np.maximum(self.shared, self._own - OWN_SLACK) * ~self.proven)
 
     @property
     def patience(self) -> NDArray[np.float32]:
         """The hours for which each sensor's faint fault must last before it is told."""
-        return np.asarray((PATIENCE_HOURS * (self._shared - SHARED_SLACK)).clip(0, MOST_PATIENCE))
+        return np.asarray(
+            (PATIENCE_HOURS * (self._shared - SHARED_SLACK)).clip(0, MOST_PATIENCE) * ~self.proven
+        )
 
     def end_day(self, faint: Sequence[int], brief: Sequence[int], reported: NDArray[np.bool_]) -> None:
         """Take the sensors whose faint faults, and whose brief ones, have passed since the last call."""
