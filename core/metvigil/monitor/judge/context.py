@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only, where_known
+from metvigil.monitor.block import Block, only, or_zero, where_known
 
 NAME = "context"
 #: A residual beyond this is wild. Hollows, ice shelves and showery seasons have many.
@@ -15,15 +15,14 @@ WILD = 3.0
 def measures(block: Block) -> dict[str, NDArray[Any]]:
     traits, best = block.traits, block.frame.neighbours[block.columns, 0]
     humid = traits["rests_above"] < np.inf
-
     wild = where_known(block.best_residual, np.abs(block.best_residual) > WILD)
 
     def constant(values: NDArray[Any]) -> NDArray[Any]:
-        return np.broadcast_to(values, block.shape)
+        return values.astype(np.float32)[None].repeat(len(block.number), axis=0)
 
     return {
         "side": block.side,
-        "witnesses": np.nan_to_num(block.shared("witnesses")),
+        "witnesses": or_zero(block.shared("witnesses")),
         "by_reference": constant((best >= 0) & block.frame.sensors.reference[best]),
         "quality": block.shared("quality"),
         "sigma": block.mean("sigma", block.shared("sigma"), 100),

@@ -11,7 +11,7 @@ from metvigil.monitor.checks.check import Check, Result, amounts
 
 #: Cooling beyond the hour's usual change, in °C, and relative humidities that part the classes of weather.
 COOLING, DAMP = (1.2, 3.0), (85.0, 94.0)
-_CLASSES = np.arange(2 * (len(COOLING) + 1) * (len(DAMP) + 1))[:, None, None]
+_CLASSES = 2 * (len(COOLING) + 1) * (len(DAMP) + 1)
 #: Each class remembers about so many days, and starts with a few dry hours.
 MEMORY_DAYS, GUESS_HOURS = 120.0, 4.0
 #: One day's hours are one shower, so together they add at most this surprise.
@@ -39,11 +39,14 @@ def step(block: Block) -> Result:
 
 
 def _chart(block: Block, values: np.ndarray, weather: np.ndarray) -> np.ndarray:
-    usual, lately = block.state("usual", 3, len(_CLASSES)), block.state("lately", 5)
+    usual, lately = block.state("usual", 3, _CLASSES), block.state("lately", 5)
     known = values == values
     # Square roots keep one cloudburst from setting the usual amount.
     parts = np.array([known, values > 0, np.sqrt(np.where(values > 0, values, 0))], np.float32)
-    today = (parts[:, None] * (weather == _CLASSES)).sum(axis=2)
+    cells = weather.astype(np.intp) * block.shape[1] + np.arange(block.shape[1])
+    today = np.array([np.bincount(cells[known], part[known], usual[0].size) for part in parts]).reshape(
+        usual.shape
+    )
     chance, depth = usual[1] / (usual[0] + GUESS_HOURS), (usual[2] + 1) / (usual[1] + 1)
     wet, due = today[1].sum(axis=0), (today[0] * chance).sum(axis=0)
     surprise = np.minimum(-(today[0] * np.log1p(-chance)).sum(axis=0), MOST_SURPRISE)

@@ -1,7 +1,5 @@
 """A pyranometer that has fallen away from the clear sky, however slowly, or that never came near it."""
 
-import numpy as np
-
 from metvigil.monitor.block import Block, only
 from metvigil.monitor.checks.check import (
     Certain,
@@ -27,7 +25,7 @@ def step(block: Block) -> Result:
     bright = high & (block.value > BRIGHT * clear_sky(block.sun))
     mended = block.mean("bright", only(high, bright), MENDED_HOURS) > MENDED_SHARE
     dull = block.total("dull", high, bright & (block.learns | mended))
-    return Result(only(high, dull), lasted=block.total("lasted", np.ones(block.shape), dull == 0))
+    return Result(only(high, dull), lasted=block.hours_since("lasted", dull == 0))
 
 
 CHECK = Check(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only
+from metvigil.monitor.block import Block, log_ratio, only, or_zero
 from metvigil.monitor.checks.check import (
     NEIGHBOURS,
     Check,
@@ -28,7 +28,7 @@ def step(block: Block) -> Result:
         for name, series in (("caught", only(expected == expected, value)), ("due", expected))
     )
     ratio = log_ratio(caught, due, FLOOR)
-    usual = np.nan_to_num(block.baseline("usual", only(due[2] > 5 * FLOOR, ratio[2]), 3000))
+    usual = or_zero(block.baseline("usual", only(due[2] > 5 * FLOOR, ratio[2]), 3000))
     theirs = block.at_nearby(np.minimum(np.abs(ratio[1]), 2))
     agrees = only(expected >= RAIN, wet)
     missed = block.total("missed", expected, wet)

@@ -27,18 +27,18 @@ def step(block: Block) -> Result:
     excused = (nature == DIRECTION) & ~(block.colocated("wind_speed") >= CALM)
     excused |= (nature == SUNLIGHT) & (block.sun < LOW_SUN)
     asked = (block.heard > 0) & (given | ~excused) & (block.age > 0)
-    lasted = block.total("lasted", np.ones(block.shape), given)
+    lasted = block.hours_since("lasted", given)
     unsettled = lasted > np.maximum(2 * LONGEST_HABIT, 2 * block.cadence)
     habit = block.same_hour("habit", only(asked & ~unsettled, given), HABIT_DAYS)
     usually = block.baseline("usually", only(asked & ~unsettled, given), 24 * HABIT_DAYS)
     # The first day of an absence has already lowered each hour's habit.
-    due = asked & ~given & (habit >= HABIT * (1 - 1 / np.clip(block.age / 24, 3, HABIT_DAYS)))
+    due = asked & ~given & (habit >= HABIT * (1 - 1 / (block.age / 24).clip(3, HABIT_DAYS)))
     absent = block.total("absent", only(due, block.cadence), given)
     ended = only(given, block.previous("before", absent))
     record = block.peak("record", only(ended < LEAST_HOURS, ended), RECORD_HOURS)
     # One that reports only now and then, as gusts do in a METAR, has longer absences still to show.
     allowed = np.maximum(np.maximum(LEAST_HOURS, LEAST_VALUES * block.cadence), 2 * record)
-    allowed = allowed * np.where(usually < 0.3, 3, 1)
+    allowed = np.where(usually < 0.3, 3 * allowed, allowed)
     return Result(only(due | given, absent / allowed), lasted=lasted)
 
 
