@@ -17,7 +17,7 @@ from training.lessons import HEALTHY, Truth
 BUDGETS = 0.001, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 1000.0
 #: The alarms that `tally` counts, as a share of the budget. The checks that go round the judge make up the
 #: rest.
-JUDGE_SHARE = 0.96
+JUDGE_SHARE = 1.03
 #: Each sort's rate beside the others'. A thermometer's and a gauge's faults are the hardest to tell from
 #: local weather, so an alarm more finds most there. In the order of `fitting.TREES`; the mean is 1.
 SORT_SHARES = 0.65, 1.0, 0.65, 1.4, 1.0, 1.5, 0.8

@@ -117,7 +117,7 @@ class Faults:
         """Faults that have lasted `adopt_after_days`, and are small and steady or cannot be measured."""
         for (sensor, check), fault in list(self.running.items()):
             diagnosis, variable = fault.diagnosis, self._sensors.variable(sensor)
-            if hour - fault.opened < 24 * self._sensors.settings.adopt_after_days:
+            if hour - self._first_opened(sensor, fault) < 24 * self._sensors.settings.adopt_after_days:
                 continue
             if fault.calm >= _calm_needed(fault) / 2:  # it may be about to end by itself
                 continue
@@ -245,6 +245,12 @@ class Faults:
         signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]
+
+    def _first_opened(self, sensor: int, fault: Fault) -> int:
+        """A faint fault may lapse for a few days. When it is found again, it has lasted since its onset."""
+        onset = fault.diagnosis.onset
+        lapsed = any(each == sensor and first - 24 <= onset < last for each, first, last in self._barred)
+        return onset if lapsed and not fault.check and not fault.dismissed else fault.opened
 
     def _note_passing(self, sensor: int, fault: Fault, threshold: float) -> None:
         if fault.check or (fault.signalled is None and (fault.explained or fault.dismissed)):

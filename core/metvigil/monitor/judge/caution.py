@@ -14,8 +14,11 @@ from metvigil.monitor.memory import Memory
 from metvigil.monitor.sensors import Sensors
 
 #: Each such fault adds these log-odds to its sensor's sum, which has a limit and fades over so many days.
-#: The threshold rises by all of the sum but the slack. About 0.5 halves a sensor's false alarms.
-OWN_STEP, OWN_SLACK, OWN_MOST, OWN_DAYS = 1.1, 0.4, 2.8, 365
+#: That is two years, since a season brings the same weather back. The threshold rises by all of the sum but
+#: the slack. About 0.5 halves a sensor's false alarms.
+OWN_STEP, OWN_SLACK, OWN_MOST, OWN_DAYS = 1.1, 0.4, 2.8, 730
+#: A fault that comes back within so many days is one incident, so nothing is added before they have passed.
+QUIET_DAYS = 7
 #: A sensor whose sum is over this is troubled itself, and says nothing of the others.
 TELLS_BELOW = 2.0
 #: A brief fault adds this to the network's sum, over the number of its reporting sensors or at least the
@@ -34,6 +37,8 @@ class Caution:
     def __init__(self, sensors: Sensors, memory: Memory) -> None:
         self._sensors = sensors
         self._own, self._shared = (memory.align(sensors.everyone).get(name) for name in ("caution", "shared"))
+        #: What is yet to be added to each sensor's sum, and in how many days.
+        self._due, self._due_in = memory.get("due", 2)
         #: A sensor that is known to be broken gets no benefit of the doubt.
         self.proven = memory.get("proven", dtype=np.bool_)
 
@@ -58,12 +63,16 @@ class Caution:
         group, watched = self._sensors.group, ~self._sensors.reference
         shares = watched & (np.bincount(group, watched)[group] >= LEAST_SENSORS)
         brief, sharers = [sensor for sensor in brief if shares[sensor]], np.count_nonzero(shares & reported)
-        telling = sum(self._own[sensor] < TELLS_BELOW for sensor in brief)
+        telling = sum(self._own[sensor] + self._due[sensor] < TELLS_BELOW for sensor in brief)
         allowed = sharers * ALLOWED * self._sensors.settings.false_alarms_per_year / 365
         shared = self._shared.max() + SHARED_STEP * (telling - allowed) / max(sharers, LEAST_SHARERS)
         # A sensor that is yet to report takes no part, however early it was enrolled.
         joined = shares & (reported | (self._shared > 0))
         self._shared[:] = joined * min(max(shared, 0), SHARED_MOST + SHARED_SLACK)
         self._own *= 1 - 1 / OWN_DAYS
-        self._own[list({*faint, *brief})] += OWN_STEP
+        self._due[passed := list({*faint, *brief})] += OWN_STEP
+        np.maximum(self._due_in - 1, 0, out=self._due_in)
+        self._due_in[passed] = QUIET_DAYS
+        self._own += self._due * (self._due_in == 0)
+        self._due *= self._due_in > 0
         np.minimum(self._own, OWN_MOST, out=self._own)

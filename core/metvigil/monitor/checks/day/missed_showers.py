@@ -18,6 +18,9 @@ MEMORY_DAYS, GUESS_HOURS = 120.0, 4.0
 MOST_SURPRISE = 2.5
 #: Nothing is learned from a dry spell that is more surprising than this.
 LEARNS_BELOW = 6.0
+#: A drought is surprising too, so the statistic counts only weather that brings rain at least this often.
+#: Its limit is about ten days with such weather.
+LIKELY, LIMIT = 0.5, 20.0
 #: Amounts are compared over about so many of the wet hours that the signs foretold.
 WET_HOURS = 12.0
 
@@ -32,10 +35,10 @@ def step(block: Block) -> Result:
     )
     weather = block.yesterday("weather", 2 * weather + (block.expected > 0))
     values = block.yesterday("values", only(block.cadence == 1, block.value))
-    today = (None,) * 3 if values is None or weather is None else _chart(block, values, weather)
+    today = (None,) * 4 if values is None or weather is None else _chart(block, values, weather)
     names = "surprise", "wet_hours", "intensity"
-    measures = {name: block.daily(name, each) for name, each in zip(names, today, strict=True)}
-    return Result(measures["surprise"], measures)
+    measures = {name: block.daily(name, each) for name, each in zip(names, today, strict=False)}
+    return Result(block.daily("missed", today[-1]), measures)
 
 
 def _chart(block: Block, values: np.ndarray, weather: np.ndarray) -> np.ndarray:
@@ -53,8 +56,11 @@ def _chart(block: Block, values: np.ndarray, weather: np.ndarray) -> np.ndarray:
     lately[0] = (lately[0] + surprise) * (wet == 0)
     lately[1:3] = lately[1:3] / (1 + due / WET_HOURS) + [wet, due]
     lately[3:] = lately[3:] / (1 + wet / WET_HOURS) + [today[2].sum(axis=0), (today[1] * depth).sum(axis=0)]
+    likely = -(today[0] * np.log1p(-chance) * (chance >= LIKELY)).sum(axis=0)
+    missed = block.state("likely")
+    missed[:] = (missed + np.minimum(likely, MOST_SURPRISE)) * (wet == 0)
     usual += (block.learns & known.any(axis=0) & (lately[0] < LEARNS_BELOW)) * (today - usual / MEMORY_DAYS)
-    told = [lately[0], log_ratio(lately[1], lately[2], 1.0), log_ratio(lately[3], lately[4], 3.0)]
+    told = [lately[0], log_ratio(lately[1], lately[2], 1.0), log_ratio(lately[3], lately[4], 3.0), missed]
     return only(known.any(axis=0), np.array(told))
 
 
@@ -62,9 +68,10 @@ CHECK = Check(
     "missed_showers",
     amounts,
     step,
-    10.0,
+    LIMIT,
     "stuck",
     "{sensor} has stayed dry through the usual signs of rain since {since}; the gauge may be blocked",
     "hourly totals",
     stage="day",
+    overrules=True,
 )

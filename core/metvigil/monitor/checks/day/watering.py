@@ -15,6 +15,8 @@ WATERED, LEAST_AMOUNT = 0.55, 0.5
 USUAL_DAYS, LEAST_CHANCE = 40.0, 0.02
 #: A sum has a limit, so that it soon falls afterwards. Over the second number nothing is learned.
 MOST_SUM, LEARNS_BELOW = 20.0, 6.0
+#: Odds of over 100,000 to one, which afternoon showers do not reach.
+LIMIT = 12.0
 
 
 def step(block: Block) -> Result:
@@ -41,9 +43,10 @@ CHECK = Check(
     "watering",
     amounts,
     step,
-    12.0,
+    LIMIT,
     "erratic",
     "{sensor} has included rain at the same hour on most days since {since}; check for a sprinkler",
     "hourly totals",
     stage="day",
+    overrules=True,
 )
