@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from metvigil_service.api import schemas
-from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, page_by
+from metvigil_service.api.context import CurrentNetwork, CurrentService, page_by
 from metvigil_service.api.problems import Problem
 from metvigil_service.store.keys import NETWORK_NAME
 from metvigil_service.store.store import Network
@@ -27,13 +27,13 @@ async def list_networks(
     request: Request,
     service: CurrentService,
     network: CurrentNetwork,
-    limit: Limit = 1000,
+    limit: Annotated[int | None, Query(ge=1, le=1000, description="Without it, all are returned.")] = None,
     cursor: str | None = None,
 ) -> Response:
     """The networks that the caller may see, in order of name."""
     bound = request.scope.get("state", {}).get("network")
     names = [name for name in await service.store.networks() if bound in (None, name)]
-    return page_by({name: {"name": name} for name in names}, limit, cursor)
+    return page_by({name: {"name": name} for name in names}, limit or len(names), cursor)
 
 
 @router.get("/{name}")

@@ -62,7 +62,7 @@ class Caution:
         """Take the sensors whose faint faults, and whose brief ones, have passed since the last call."""
         group, watched = self._sensors.group, ~self._sensors.reference
         shares = watched & (np.bincount(group, watched)[group] >= LEAST_SENSORS)
-        brief, sharers = [sensor for sensor in brief if shares[sensor]], np.count_nonzero(shares & reported)
+        brief, sharers = [sensor for sensor in brief if shares[sensor]], int((shares & reported).sum())
         telling = sum(self._own[sensor] + self._due[sensor] < TELLS_BELOW for sensor in brief)
         allowed = sharers * ALLOWED * self._sensors.settings.false_alarms_per_year / 365
         shared = self._shared.max() + SHARED_STEP * (telling - allowed) / max(sharers, LEAST_SHARERS)

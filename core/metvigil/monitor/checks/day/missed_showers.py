@@ -30,10 +30,8 @@ def step(block: Block) -> Result:
     humidity = block.colocated("relative_humidity")
     change = warmth - block.previous("warmth", warmth)
     cooling = block.same_hour("change", change, 20) - change
-    weather = sum(cooling > each for each in COOLING) * (len(DAMP) + 1) + sum(
-        humidity > each for each in DAMP
-    )
-    weather = block.yesterday("weather", 2 * weather + (block.expected > 0))
+    chill, damp = sum(cooling > each for each in COOLING), sum(humidity > each for each in DAMP)
+    weather = block.yesterday("weather", 2 * (chill * (len(DAMP) + 1) + damp) + (block.expected > 0))
     values = block.yesterday("values", only(block.cadence == 1, block.value))
     today = (None,) * 4 if values is None or weather is None else _chart(block, values, weather)
     names = "surprise", "wet_hours", "intensity"

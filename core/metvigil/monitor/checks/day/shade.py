@@ -26,8 +26,8 @@ _WAYS = np.array([-1, 1], np.float32)[:, None, None]
 
 def step(block: Block) -> Result:
     index = only((block.sun > LOW_SUN) & (block.cadence == 1), block.value / (clear_sky(block.sun) + 1))
-    index = block.yesterday("index", index)
-    falls, rises = (None, None) if index is None else _sums(block, index)
+    day = block.yesterday("index", index)
+    falls, rises = (None, None) if day is None else _sums(block, day)
     falls, rises = block.daily("falls", falls), block.daily("rises", rises)
     return Result(falls + rises, {"falls": falls, "rises": rises, "both": falls + rises})
 
