@@ -18,7 +18,7 @@ def caution_of(stations):
 
 def live(caution, days, brief=()):
     for _ in range(days):
-        caution.end_day([], brief, np.ones(len(caution.total), bool))
+        caution.end_day([], brief, *np.ones((2, len(caution.total)), bool))
 
 
 def test_a_fault_that_keeps_coming_back_does_not_raise_its_own_threshold_until_it_has_stopped():

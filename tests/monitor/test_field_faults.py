@@ -68,19 +68,20 @@ def test_a_lone_gauge_that_stays_dry_through_the_signs_of_rain_is_found():
 def test_a_shadow_that_crosses_a_lone_pyranometer_each_morning_is_found():
     network = sunny(65)
     hour = network.times % DAY // HOUR
+    network.series[RADIATION][network.during(20, 21) & (hour == 10)] = -15  # one bad reading blinds nothing
     network.series[RADIATION][network.during(45) & (hour >= 10) & (hour <= 11)] *= 0.4
-    (alarm,) = blamed(network)
+    (alarm,) = blamed(network, after=25)
     assert (alarm.variable, alarm.evidence[0].detector) == (RADIATION, "shade")
     assert alarm.opened_at > day(45)
 
 
 def test_a_lone_anemometer_that_slows_in_a_steady_trade_wind_is_found():
-    network = Network(stations=1, days=110)
+    network = Network(stations=1, days=140)
     sea_breeze = np.cos(2 * np.pi * network.times[:, None] / DAY)
     network.series[WIND] = 5 + 1.5 * sea_breeze + 0.9 * network._local(2)
     network.series[WIND][network.during(90)] *= 0.55
     (alarm,) = blamed(network)
-    assert (alarm.variable, alarm.opened_at > day(90)) == (WIND, True)
+    assert (alarm.variable, alarm.opened_at > day(90), alarm.state) == (WIND, True, "open")
 
 
 @pytest.mark.parametrize("stuck_first", [False, True])

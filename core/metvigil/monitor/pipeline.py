@@ -177,10 +177,15 @@ class Pipeline:
         self, results: dict[str, tuple[Columns, Result]], shape: tuple[int, ...]
     ) -> dict[str, NDArray[np.bool_]]:
         """The checks that make the judge sure in some hour, and where."""
+        # Weather that fools the judge also holds a residual off for hours. It seldom lasts for many days.
         overruling, factor = {}, 1 + 2 * self.caution.shared
         for name, (columns, result) in results.items():
-            heeded = CHECKS[name].overrules and name not in self.sensors.settings.disabled_detectors
-            if heeded and (over := result.statistic > CHECKS[name].limit * factor[columns]).any():
+            check = CHECKS[name]
+            if not check.overrules or name in self.sensors.settings.disabled_detectors:
+                continue
+            if (
+                over := result.statistic > check.limit * (factor[columns] if check.stage == "hour" else 1)
+            ).any():
                 overruling[name] = np.zeros(shape, np.bool_)
                 overruling[name][:, columns] = over
         return overruling
@@ -231,7 +236,8 @@ class Pipeline:
                 self._memories[fault.check].reset(sensor)
             elif not fault.dismissed:
                 self._relearn(sensor, fault.diagnosis.onset, whole=False)
-        self.caution.end_day(self.faults.passed, self.faults.brief, self.last_hour("checked") > midnight - 24)
+        checked = self.last_hour("checked")
+        self.caution.end_day(self.faults.passed, self.faults.brief, checked > NEVER, checked > midnight - 24)
         self._day, self.faults.passed, self.faults.brief = day, [], []
         self._own("held", np.bool_)[:] = self.held()
         self.caution.proven[:] = False

@@ -5,6 +5,7 @@ import numpy as np
 from metvigil.monitor import reading, running
 from metvigil.monitor.batch import Batch, Flag
 from metvigil.monitor.checks.day import hybrid
+from metvigil.monitor.judge import model
 from metvigil.monitor.network import NetworkStage
 from metvigil.monitor.reading.records import VERDICT
 from metvigil.monitor.settings import MonitorSettings
@@ -27,7 +28,11 @@ def compile_kernels() -> None:
     verdicts = np.zeros(values.shape, VERDICT)
     verdicts["flag"], verdicts["usable"], verdicts["cadence"] = Flag.GOOD, True, HOUR
     NetworkStage(MonitorSettings()).update(reading.Checked(batch, verdicts))
-    # These are needed only for rain, or after weeks.
+    # These are needed only for rain, for a fault that the judge finds, or after weeks.
+    judge = model.load()
+    model.contributions(
+        judge.forests[0].nodes, judge.forests[0].roots, np.zeros(len(judge.measures), np.float32)
+    )
     rain = np.zeros((1, 1), np.float32)
     running.apply(running.faded, rain, rain, 1.0, rain[0])
     own_cloud_depths(np.zeros((1, 2)), np.zeros((1, 1, 2)), "tukey")

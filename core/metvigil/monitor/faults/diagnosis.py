@@ -207,7 +207,10 @@ def _alone(trace: Trace, variable: Variable, leading: Check, opened: int) -> Dia
         diagnosis = Diagnosis("spike", "jumps", int(trace.hours[place]), changes[place], story)
         return diagnosis if abs(diagnosis.size) > variable.tolerance else None
     # The onset is where the mean, or the size of the hourly changes, best parts from what went before.
-    starts = [_change_start(series) for series in (trace.values, np.minimum(np.abs(changes) / usual, 5))]
+    slots, level = trace.hours % 24, trace.values
+    if variable.nature is Nature.SUNLIGHT:  # its daily cycle would drown any change
+        level = level - (np.bincount(slots, level) / np.maximum(np.bincount(slots), 1))[slots]
+    starts = [_change_start(series) for series in (level, np.minimum(np.abs(changes) / usual, 5))]
     start = starts[leading.kind in ("noise", "erratic", "stuck")]
     if leading.kind == "noise" and _now_and_then(np.abs(changes[start:])):
         story = "{sensor} has jumped now and then since {since}"

@@ -31,6 +31,8 @@ SIGNAL_HOURS = 12
 MARGIN_HOURS = 12
 #: A steady offset of at most this many tolerances may be adopted.
 SMALL = 3.0
+#: Without neighbours, wind or sunlight may change by this share of itself, unless these checks found it.
+SMALL_SHARE, _PLAIN_ALONE = 0.25, ("lost_gain", "shade")
 #: A fault is faint if its log-odds never rose this far over the threshold.
 FAINT = 1.5
 #: A fault is brief if it shows for fewer hours than this. A spike always is, so it does not count; and a
@@ -131,7 +133,7 @@ class Faults:
                 trace = self._trace(sensor, hour).compared
                 small = abs(diagnosis.size) <= SMALL * variable.tolerance
                 if len(trace.hours) < 48:
-                    small = abs(diagnosis.size) <= marking.PLAIN_ALONE * variable.tolerance / 2
+                    small = self._is_small_alone(sensor, fault, hour)
                     halves = [0.0, 0.0]
                 else:
                     halves = [part.mean() for part in np.array_split(trace.error[-14 * 24 :], 2)]
@@ -246,10 +248,18 @@ class Faults:
         fault.signalled = hour
         return [signal]
 
+    def _is_small_alone(self, sensor: int, fault: Fault, hour: int) -> bool:
+        """Without neighbours, a fault's size is the change in the sensor's own mean, weather and all."""
+        variable, size = self._sensors.variable(sensor), abs(fault.diagnosis.size)
+        if variable.nature not in (Nature.SPEED, Nature.SUNLIGHT):
+            return size <= marking.PLAIN_ALONE * variable.tolerance / 2
+        plain = any(each.detector in _PLAIN_ALONE and each.statistic > each.limit for each in fault.evidence)
+        return not plain and size <= SMALL_SHARE * self._trace(sensor, hour).values.mean()
+
     def _first_opened(self, sensor: int, fault: Fault) -> int:
         """A faint fault may lapse for a few days. When it is found again, it has lasted since its onset."""
         onset = fault.diagnosis.onset
-        lapsed = any(each == sensor and first - 24 <= onset < last for each, first, last in self._barred)
+        lapsed = any(each == sensor and abs(first - onset) <= 48 for each, first, _ in self._barred)
         return onset if lapsed and not fault.check and not fault.dismissed else fault.opened
 
     def _note_passing(self, sensor: int, fault: Fault, threshold: float) -> None:
@@ -342,7 +352,8 @@ def _waits(fault: Fault, level: float, hour: int, patience: float) -> bool:
     """Whether a faint fault, or an absence, must yet show that it lasts."""
     if not patience or (fault.diagnosis.kind != "missing" if fault.check else level >= FAINT):
         return False
-    return not (level >= 0 and hour - fault.opened >= patience)
+    # One that is only doubted waits twice as long, but is not flagged for ever in silence.
+    return fault.last < hour or hour - fault.opened < patience * (1 if level >= 0 else 2)
 
 
 def _calm_needed(fault: Fault) -> float:

@@ -23,6 +23,8 @@ FIT_ERROR, SHAPE_ERROR = 0.55, 0.1
 PERSISTS, PLAIN_TOLERANCES, PLAIN_SIGMAS, PLAIN_ALONE = 0.6, 2.0, 2.0, 24.0
 #: A gauge shows whether it has been mended in this many millimetres of rain.
 PROVING_RAIN = 5.0
+#: Phantom rain keeps a timetable if it comes at one hour on this share of the days.
+TIMETABLE = 0.3
 _UNFITTED = ("all", "station", "jumps", "none", "phantom", "catch")
 
 
@@ -171,7 +173,11 @@ def _jumps(trace: Trace, variable: Variable, onset: int, last: int) -> Marks:
 def _gauge(trace: Trace, diagnosis: Diagnosis, last: int) -> Marks:
     trace = trace.take((trace.hours >= diagnosis.onset) & (trace.hours <= last))
     if diagnosis.shape == "phantom":
+        days = len(np.unique(trace.hours // 24))
         trace = trace.take((trace.values > 0) & ~(trace.expected > trace.values / 4))
+        timed = np.bincount(trace.hours % 24, minlength=24)[trace.hours % 24] >= max(TIMETABLE * days, 3)
+        if timed.any():  # rain at other hours is real, unless nearby gauges say otherwise
+            trace = trace.take(timed | (trace.expected == trace.expected))
         return Marks(trace.hours, trace.expected, INTERVAL * np.maximum(trace.sigma, 0.1))
     ratio = np.nansum(trace.values) / max(np.nansum(trace.expected), 1e-9)
     if ratio >= BLOCKED:  # a dry hour is right at any gain, but a blocked gauge's says nothing

@@ -36,7 +36,9 @@ LEAST_SENSORS = 3
 class Caution:
     def __init__(self, sensors: Sensors, memory: Memory) -> None:
         self._sensors = sensors
-        self._own, self._shared = (memory.align(sensors.everyone).get(name) for name in ("caution", "shared"))
+        self._own, self._shared = (
+            memory.align(sensors.everyone).get(name) for name in ("caution", "network")
+        )
         #: What is yet to be added to each sensor's sum, and in how many days.
         self._due, self._due_in = memory.get("due", 2)
         #: A sensor that is known to be broken gets no benefit of the doubt.
@@ -58,17 +60,24 @@ class Caution:
             (PATIENCE_HOURS * (self._shared - SHARED_SLACK)).clip(0, MOST_PATIENCE) * ~self.proven
         )
 
-    def end_day(self, faint: Sequence[int], brief: Sequence[int], reported: NDArray[np.bool_]) -> None:
-        """Take the sensors whose faint faults, and whose brief ones, have passed since the last call."""
-        group, watched = self._sensors.group, ~self._sensors.reference
+    def end_day(
+        self,
+        faint: Sequence[int],
+        brief: Sequence[int],
+        started: NDArray[np.bool_],
+        reported: NDArray[np.bool_],
+    ) -> None:
+        """Take the sensors whose faint faults, and whose brief ones, have passed since the last call.
+
+        Those that have `started` have had a value at some time, and those that `reported` one that day.
+        """
+        group, watched = self._sensors.group, started & ~self._sensors.reference
         shares = watched & (np.bincount(group, watched)[group] >= LEAST_SENSORS)
         brief, sharers = [sensor for sensor in brief if shares[sensor]], int((shares & reported).sum())
         telling = sum(self._own[sensor] + self._due[sensor] < TELLS_BELOW for sensor in brief)
         allowed = sharers * ALLOWED * self._sensors.settings.false_alarms_per_year / 365
         shared = self._shared.max() + SHARED_STEP * (telling - allowed) / max(sharers, LEAST_SHARERS)
-        # A sensor that is yet to report takes no part, however early it was enrolled.
-        joined = shares & (reported | (self._shared > 0))
-        self._shared[:] = joined * min(max(shared, 0), SHARED_MOST + SHARED_SLACK)
+        self._shared[:] = shares * min(max(shared, 0), SHARED_MOST + SHARED_SLACK)
         self._own *= 1 - 1 / OWN_DAYS
         self._due[passed := list({*faint, *brief})] += OWN_STEP
         np.maximum(self._due_in - 1, 0, out=self._due_in)

@@ -68,7 +68,7 @@ CHECK = Check(
     step,
     LIMIT,
     "stuck",
-    "{sensor} has stayed dry through the usual signs of rain since {since}; the gauge may be blocked",
+    "{station}'s gauge has stayed dry through the usual signs of rain since {since}; it may be blocked",
     "hourly totals",
     stage="day",
     overrules=True,

@@ -25,7 +25,9 @@ _WAYS = np.array([-1, 1], np.float32)[:, None, None]
 
 
 def step(block: Block) -> Result:
-    index = only((block.sun > LOW_SUN) & (block.cadence == 1), block.value / (clear_sky(block.sun) + 1))
+    index = only(
+        (block.sun > LOW_SUN) & (block.cadence == 1), np.maximum(block.value, 0) / (clear_sky(block.sun) + 1)
+    )
     day = block.yesterday("index", index)
     falls, rises = (None, None) if day is None else _sums(block, day)
     falls, rises = block.daily("falls", falls), block.daily("rises", rises)

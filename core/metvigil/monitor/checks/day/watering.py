@@ -45,7 +45,7 @@ CHECK = Check(
     step,
     LIMIT,
     "erratic",
-    "{sensor} has included rain at the same hour on most days since {since}; check for a sprinkler",
+    "{station}'s gauge has recorded rain at the same hour on most days since {since}; check for a sprinkler",
     "hourly totals",
     stage="day",
     overrules=True,
