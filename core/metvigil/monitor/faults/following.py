@@ -35,9 +35,9 @@ SMALL = 3.0
 SMALL_SHARE, _PLAIN_ALONE = 0.25, ("lost_gain", "shade")
 #: A fault is faint if its log-odds never rose this far over the threshold.
 FAINT = 1.5
-#: A fault is brief if it shows for fewer hours than this. A spike always is, so it does not count; and a
-#: sensor that sticks for a day counts only if that was faint.
-BRIEF_HOURS = 60
+#: A fault is brief if it shows for fewer hours than this; a sensor that sticks, only if that was faint too.
+#: A faint one that outlasts the second number was no spell of weather.
+BRIEF_HOURS, SPELL_HOURS = 60, 240
 #: What another alarm has explained is looked at afresh if it goes on for this many hours after that one.
 EXPLAINED_HOURS = 48
 
@@ -266,9 +266,10 @@ class Faults:
         if fault.check or (fault.signalled is None and (fault.explained or fault.dismissed)):
             return
         kind, faint = fault.diagnosis.kind, fault.log_odds < threshold + FAINT
-        counts = kind != "spike" and (faint or kind not in ("stuck", "icing"))
-        self.passed += [sensor] * faint
-        self.brief += [sensor] * (counts and fault.last - fault.opened < BRIEF_HOURS)
+        if kind != "spike":  # a true spike passes by itself too
+            hours = fault.last - fault.opened
+            self.passed += [sensor] * (faint and hours < SPELL_HOURS)
+            self.brief += [sensor] * (hours < BRIEF_HOURS and (faint or kind not in ("stuck", "icing")))
 
     def _open(self, found: Findings, row: int, key: tuple[int, str]) -> bool:
         sensor, series = key[0], found.frame.series

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.sensors import Sensors
 
-#: Each such fault adds these log-odds to its sensor's sum, which has a limit and fades over so many days.
-#: That is two years, since a season brings the same weather back. The threshold rises by all of the sum but
-#: the slack. About 0.5 halves a sensor's false alarms.
-OWN_STEP, OWN_SLACK, OWN_MOST, OWN_DAYS = 1.1, 0.4, 2.8, 730
+#: Each such fault adds these log-odds to its sensor's sum, which has a limit. The threshold rises by all of
+#: the sum but the slack. About 0.5 halves a sensor's false alarms.
+OWN_STEP, OWN_SLACK, OWN_MOST = 1.1, 0.4, 2.8
+#: The sum fades over this share of the time that the budget allows between false alarms. At the default that
+#: is 18 months, so it lasts until the same season comes back.
+OWN_MEMORY = 0.375
 #: A fault that comes back within so many days is one incident, so nothing is added before they have passed.
 QUIET_DAYS = 7
 #: A sensor whose sum is over this is troubled itself, and says nothing of the others.
@@ -75,10 +77,11 @@ class Caution:
         shares = watched & (np.bincount(group, watched)[group] >= LEAST_SENSORS)
         brief, sharers = [sensor for sensor in brief if shares[sensor]], int((shares & reported).sum())
         telling = sum(self._own[sensor] + self._due[sensor] < TELLS_BELOW for sensor in brief)
-        allowed = sharers * ALLOWED * self._sensors.settings.false_alarms_per_year / 365
+        budget = self._sensors.settings.false_alarms_per_year / 365
+        allowed = sharers * ALLOWED * budget
         shared = self._shared.max() + SHARED_STEP * (telling - allowed) / max(sharers, LEAST_SHARERS)
         self._shared[:] = shares * min(max(shared, 0), SHARED_MOST + SHARED_SLACK)
-        self._own *= 1 - 1 / OWN_DAYS
+        self._own *= max(1 - budget / OWN_MEMORY, 0)
         self._due[passed := list({*faint, *brief})] += OWN_STEP
         np.maximum(self._due_in - 1, 0, out=self._due_in)
         self._due_in[passed] = QUIET_DAYS
