@@ -254,7 +254,8 @@ class Faults:
         if variable.nature not in (Nature.SPEED, Nature.SUNLIGHT):
             return size <= marking.PLAIN_ALONE * variable.tolerance / 2
         plain = any(each.detector in _PLAIN_ALONE and each.statistic > each.limit for each in fault.evidence)
-        return not plain and size <= SMALL_SHARE * self._trace(sensor, hour).values.mean()
+        values = self._trace(sensor, hour).values
+        return not plain and len(values) > 0 and size <= SMALL_SHARE * values.mean()
 
     def _first_opened(self, sensor: int, fault: Fault) -> int:
         """A faint fault may lapse for a few days. When it is found again, it has lasted since its onset."""
