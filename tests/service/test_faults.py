@@ -109,18 +109,22 @@ def test_the_embedded_store_and_the_worker_are_started_again_and_ctrl_c_leaves_n
     assert "Traceback" not in service.log
 
 
-@pytest.mark.parametrize("part", ["snapshots", "journal"])
+@pytest.mark.parametrize("part", ["snapshots", "journal", "readings"])
 def test_a_station_with_damaged_state_is_reported_and_learns_anew(client, service, network, part):
     prefix, rows = f"metvigil:{{{network}}}:", observations("A", 700)
     post(client, rows[:600])
     post(client, rows[600:650])
+    if part == "journal":  # which only a reading out of order begins
+        post(client, reading("A", START + 600 * 3600 + 60, 10))
     twin = f"{network}-twin"  # a replica holds what it has read, so the damage is done to a copy
     for key in service.redis.keys(f"{prefix}*"):
         service.redis.copy(key, key.replace(network.encode(), twin.encode()))
     if part == "snapshots":
         service.redis.hset(f"metvigil:{{{twin}}}:snapshots", "A", b"rubbish")
+    elif part == "journal":
+        service.redis.setrange(f"metvigil:{{{twin}}}:journal:A", 5, b"rubbish")
     else:
-        service.redis.setrange(f"metvigil:{{{twin}}}:journal:A", 20, b"rubbish")
+        service.redis.zremrangebyscore(f"metvigil:{{{twin}}}:readings:A", *[rows[620]["time"]] * 2)
     with service.client(twin) as damaged:
         rows[-1]["values"]["air_temperature"] += 6
         reply = post(damaged, [reading("B", START, 5), *rows[640:]])

@@ -23,7 +23,7 @@ from metvigil_service.ingest.receipts import Fate, Receipt
 from metvigil_service.ingest.states import States
 from metvigil_service.ingest.turns import Turns
 from metvigil_service.store.counters import Totals, count_rain
-from metvigil_service.store.heads import TRAINING_ROWS
+from metvigil_service.store.heads import BLANK, TRAINING_ROWS
 from metvigil_service.store.store import Network
 from metvigil_service.store.transaction import Transaction
 
@@ -165,11 +165,12 @@ class Intake:
 
         Return its rows' fates, its flags, and the cells whose number conflicts with the one that stands.
         """
-        behind = self._states.stage.behind(batch)
+        out_of_order = self._states.out_of_order(batch)
+        behind = self._states.stage.behind(batch) if out_of_order else np.zeros_like(batch.present)
         on_time = np.asarray((batch.present & ~behind).any(axis=1))
         if not behind.any():
             await self._train(batch, on_time)
-            return _FATES[2 * on_time], await self._store(transaction, batch, now), []
+            return _FATES[2 * on_time], await self._store(transaction, batch, out_of_order, now), []
 
         earlier = await sent_before(self._network.readings, self._states.heads, batch, behind)
         await self._train(batch, on_time)
@@ -183,8 +184,8 @@ class Intake:
             flags[corrected], new[corrected] = 0, True
         new[row, column] = False
         fresh = np.flatnonzero(new.any(axis=1))
-        sifted = replace(batch, values=np.where(new, values, np.nan), present=new)
-        flags[fresh] |= await self._store(transaction, sifted.take(fresh), now)
+        sifted = replace(batch, values=np.where(new, values, np.nan), present=new).take(fresh)
+        flags[fresh] |= await self._store(transaction, sifted, self._states.out_of_order(sifted), now)
         standing = np.where(new, values, earlier.values)
         flags[row, column], standing[row, column] = flags[first, column], standing[first, column]
 
@@ -199,19 +200,25 @@ class Intake:
     async def _train(self, batch: Batch, on_time: NDArray[np.bool_]) -> None:
         """Before a station goes on, let it learn from history that came in late."""
         heads = self._states.heads
-        for index in set(batch.station[on_time].tolist()):
-            if (head := heads.get(batch.stations[index])) and head.unlearned and head.wants_training:
-                await self._states.train(batch.stations[index])
+        for index in [n for n, station in enumerate(batch.stations) if heads.get(station, BLANK).unlearned]:
+            if (
+                heads[station := batch.stations[index]].wants_training
+                and on_time[batch.station == index].any()
+            ):
+                await self._states.train(station)
 
-    async def _store(self, transaction: Transaction, batch: Batch, now: float) -> NDArray[np.uint8]:
+    async def _store(
+        self, transaction: Transaction, batch: Batch, out_of_order: set[str], now: float
+    ) -> NDArray[np.uint8]:
         """Check new readings, and commit them with their state, their alarms and the worker's task."""
         if not len(batch):
             await transaction.commit()
             return np.zeros(batch.present.shape, np.uint8)
+        await self._states.start_journals(out_of_order)
         checked = self._states.stage.update(batch)
         # The signals of a long record go to the worker, which tells them in order with its own.
         at_once = [] if np.ptp(batch.time) > _LONG_RECORD else self._with_routine(checked, now)
-        self._states.write(transaction, checked, now)
+        self._states.write(transaction, checked, out_of_order, now)
         self._network.queue.add_readings(
             transaction, replace(checked, signals=[]) if at_once else checked, now
         )
@@ -233,8 +240,7 @@ class Intake:
         ahead = np.flatnonzero(batch.time > now + MAX_AHEAD).tolist()
         refused = dict.fromkeys(ahead, "the time is more than 10 minutes in the future")
         heads, room = self._states.heads, MAX_OBSERVATION_VARIABLES - len(batch.variables)
-        had = {station: heads[station].variables if station in heads else () for station in batch.stations}
-        crowded = {station: set(variables) for station, variables in had.items() if len(variables) > room}
+        crowded = {s: set(had) for s in batch.stations if len(had := heads.get(s, BLANK).variables) > room}
         if unusable or crowded:
             for row, (station, _, values) in enumerate(batch):
                 if station in unusable:

@@ -23,6 +23,9 @@ from metvigil_service.tasks import in_background, keep_running
 # A socket's path holds 108 bytes on Linux and 104 on macOS, with its final zero.
 _LONGEST_SOCKET_PATH = 100
 _PR_SET_PDEATHSIG = 1
+#: A commit makes and frees thousands of small objects. This lets glibc keep them at hand for the next one,
+#: where it would otherwise look for room all over the heap. Other C libraries ignore it.
+_ALLOCATOR = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=10000"}
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +82,7 @@ class _Server:
             self._process = subprocess.Popen(
                 [self._binary, *self._arguments()],
                 cwd=self.folder,
+                env={**_ALLOCATOR, **os.environ},
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

@@ -113,7 +113,7 @@ class NetworkKeys:
         return f"{self.prefix}readings:{station}"
 
     def journal(self, station: str) -> str:
-        """String: the packed observations since the station's snapshot, in order of arrival."""
+        """String: the packed observations since the station's snapshot, if they came out of time order."""
         return f"{self.prefix}journal:{station}"
 
     def hours(self, station: str) -> str:

@@ -106,7 +106,7 @@ class Readings:
         replies, cutoffs = await reading.read(), {}
         for (station, head), oldest, kept in zip(heads.items(), replies[::2], replies[1::2], strict=True):
             if oldest and kept:
-                cutoff = min(head.newest - self._retention, float(kept[1]))
+                cutoff = min(head.newest - self._retention, float(kept[1]), head.start)
                 if float(oldest[1]) < cutoff - DAY:
                     cutoffs[station] = cutoff
         return cutoffs

@@ -51,6 +51,10 @@ def _pack(
     readings["flag"] = flags[batch.present]
     readings["value"] = batch.values[batch.present]
     readings["expected"] = expected[batch.present]
+    if len(batch) > 1 and batch.present.all():  # rows of one length, which numpy can cut by itself
+        table = np.hstack([part.view(np.uint8).reshape(len(batch), -1) for part in (starts, readings)])
+        rows: list[bytes] = table.view(f"V{table.shape[1]}").ravel().tolist()
+        return rows
     heads, body, size = starts.tobytes(), readings.tobytes(), _START.itemsize
     ends = (starts["count"].cumsum(dtype=np.int64) * _READING.itemsize).tolist()
     return [
