@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 
 import orjson
 
@@ -23,37 +23,17 @@ from metvigil_service.worker.history import History
 from metvigil_service.worker.rebuilding import Rebuilding
 from metvigil_service.worker.stages import Stages
 from metvigil_service.worker.upgrade import keep_dismissals
+from metvigil_service.worker.upkeep import Chore, Workload
 
 TICK_SECONDS = 5
 
 _TASKS_AT_ONCE, _MOST_TASKS = 100, 2000
 #: A worker that is behind takes this much in one step: about 25,000 observations, or a second's work.
 _STEP_BYTES = 4 * 2**20
-#: A pause after a short read lets tasks gather, since many together cost little more than one.
-_GATHER_SECONDS = 0.05
+#: Fewer observations than this wait until so many seconds after the last step for more to gather, since
+#: many together cost little more than one.
+_FEW, _GATHER_SECONDS = 5000, 0.05
 _ATTEMPTS = 3
-#: Upkeep may take one part in so many of the worker's time; and while bulk comes in, one in so many.
-_UPKEEP_PARTS, _UPKEEP_PARTS_IN_BULK = 10, 50
-#: So many observations at one reading of the queue are bulk, which is over after a pause of so many seconds.
-_BULK, _BULK_SECONDS = 500, 0.1
-
-
-class _Chore:
-    """Upkeep, which costs about the same however much has happened since it was last done."""
-
-    def __init__(self) -> None:
-        self._start = self._took = 0.0
-
-    def due_in(self, in_bulk: bool) -> float:
-        """Seconds; 0 if it is due."""
-        parts = _UPKEEP_PARTS_IN_BULK if in_bulk else _UPKEEP_PARTS
-        return max(self._start + parts * self._took - time.monotonic(), 0)
-
-    @asynccontextmanager
-    async def timed(self) -> AsyncIterator[None]:
-        start = time.monotonic()
-        yield
-        self._start, self._took = start, time.monotonic() - start
 
 
 class NetworkWorker:
@@ -62,7 +42,8 @@ class NetworkWorker:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._failures: Counter[str] = Counter()
-        self._tidying, self._saving = _Chore(), _Chore()
+        self._workload = Workload()
+        self._tidying, self._saving = Chore(self._workload), Chore(self._workload)
 
     async def run(self) -> None:
         await race(keep_running("stages", self._work), keep_running("clock", self._tick))
@@ -78,7 +59,7 @@ class NetworkWorker:
 
     async def _work(self) -> None:
         self._checkpoints = Checkpoints(self._network)
-        async with self._saving.timed():  # a snapshot takes about as long to load as to save
+        with self._saving.timed():  # a snapshot takes about as long to load as to save
             self._stages = await self._load()
         self._rebuilding = Rebuilding(self._stages.network, self._history)
         self._busy, self._unwritten = asyncio.Lock(), True
@@ -121,28 +102,37 @@ class NetworkWorker:
             after = last
         if self._upgrading:
             await self._take_over()
-        bulk_until = 0.0
         while True:
-            tasks, more = await self._next_tasks()
-            for step in self._steps(tasks):
-                await self._step(step)
+            tasks = await self._next_tasks()
+            only_ticks = all(task.kind == "tick" for task in tasks)
+            with nullcontext() if only_ticks else self._workload.checking(_observations(tasks)):
+                for step in self._steps(tasks):
+                    await self._step(step)
             if self._rebuilding.due:
                 await self._rebuild()
-            if sum(task.observations for task in tasks) >= _BULK:
-                bulk_until = time.monotonic() + _BULK_SECONDS
-            await self._keep_up(in_bulk=time.monotonic() < bulk_until)
-            if not more and not self._rebuilding.running:
-                await asyncio.sleep(_GATHER_SECONDS)
+            await self._keep_up()
 
-    async def _next_tasks(self) -> tuple[list[Task], bool]:
-        """Wait a while for tasks. Return about a step's worth at most, and whether more may be waiting."""
-        seconds = min(self._tidying.due_in(False) + _GATHER_SECONDS, 1) if self._unwritten else 1
-        wait = None if self._rebuilding.running else round(1000 * seconds)
-        part = await self._network.queue.read(self._checkpoints.done, _TASKS_AT_ONCE, block_ms=wait)
-        tasks = part.copy()
-        while len(part) == _TASKS_AT_ONCE and len(tasks) < _MOST_TASKS and _size(tasks) < _STEP_BYTES:
-            tasks += (part := await self._network.queue.read(tasks[-1].id, _TASKS_AT_ONCE))
-        return tasks, len(part) == _TASKS_AT_ONCE
+    async def _next_tasks(self) -> list[Task]:
+        """Wait a while for tasks, and return about a step's worth at most."""
+        if self._rebuilding.running:
+            return await self._read_on([])
+        seconds = min(self._tidying.due_in() + _GATHER_SECONDS, 1) if self._unwritten else 1
+        if not (tasks := await self._read_on([], block_ms=round(1000 * seconds))):
+            return []
+        early = self._workload.busy_until + _GATHER_SECONDS - time.monotonic()
+        if early > 0 and len(tasks) < _MOST_TASKS and _observations(tasks) < _FEW:
+            await asyncio.sleep(early)
+            return await self._read_on(tasks)
+        return tasks
+
+    async def _read_on(self, tasks: list[Task], block_ms: int | None = None) -> list[Task]:
+        """Add the waiting tasks that follow these, up to about a step's worth."""
+        while len(tasks) < _MOST_TASKS and _size(tasks) < _STEP_BYTES:
+            after, wait = (tasks[-1].id, None) if tasks else (self._checkpoints.done, block_ms)
+            tasks += (part := await self._network.queue.read(after, _TASKS_AT_ONCE, wait))
+            if len(part) < _TASKS_AT_ONCE:
+                break
+        return tasks
 
     async def _take_over(self) -> None:
         """The release before has told the signals of all the tasks that are done, so the rebuild must not."""
@@ -234,7 +224,7 @@ class NetworkWorker:
             transaction, [alarm for alarm in alarms if gone and alarm.stations == (station,)], "removed"
         )
 
-    async def _keep_up(self, in_bulk: bool) -> None:
+    async def _keep_up(self) -> None:
         """Write history and apply retention; replace the tasks by a snapshot once they are worth one."""
         if failures := self._stages.network.failures:
             await self._network.report_failure("checks of some hours, which stay unjudged", failures[-1])
@@ -242,19 +232,22 @@ class NetworkWorker:
         # In bulk, the tasks may grow as large as the snapshot, but no larger for longer than usual.
         short = self._unsaved_bytes < max(self._saved_bytes, _STEP_BYTES)
         worth_it = self._unsaved_bytes > max(self._saved_bytes / 8, 50_000)
-        if worth_it and not self._saving.due_in(in_bulk and short):
-            async with self._saving.timed():
+        if worth_it and not self._saving.due_in(yields_to_bulk=short):
+            with self._saving.timed():
                 await self._save()
-        elif self._unwritten and not self._tidying.due_in(in_bulk):
-            async with self._tidying.timed():
-                await self._write_hours()
-                await self._expire_readings()
+        elif self._unwritten and not self._tidying.due_in():
+            await self._tidy()
+
+    async def _tidy(self, *, settles: bool = True) -> None:
+        with self._tidying.timed():
+            await self._write_hours(settles=settles)
+            await self._network.readings.expire(list(self._stages.heard))
+            self._stages.heard.clear()
 
     async def _save(self, *, settles: bool = True) -> None:
-        await self._write_hours(settles=settles)
+        await self._tidy(settles=settles)
         async with self._busy:
             parts = await asyncio.to_thread(snapshot.dump, self._stages.network)
-        await self._expire_readings()
         await self._expire_history()
         await self._checkpoints.save(parts)
         self._unsaved_bytes, self._saved_bytes = 0, sum(map(len, parts.values()))
@@ -274,10 +267,6 @@ class NetworkWorker:
         await transaction.commit()
         self._published, self._unwritten = standings, False
 
-    async def _expire_readings(self) -> None:
-        await self._network.readings.expire(list(self._stages.heard))
-        self._stages.heard.clear()
-
     async def _expire_history(self) -> None:
         network = self._network
         retention = network.store.settings.history_retention_days * DAY
@@ -296,6 +285,10 @@ class NetworkWorker:
                 async with self._busy:
                     view = await asyncio.to_thread(self._stages.view, station)
                 await self._network.queue.answer(question, view)
+
+
+def _observations(tasks: list[Task]) -> int:
+    return sum(task.observations for task in tasks)
 
 
 def _size(tasks: list[Task]) -> int:
