@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import chain
+from itertools import chain, count
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -106,15 +106,16 @@ def _all_sound(rows: Sequence[Any], now: float) -> Batch:
         or set(map(type, numbers)) - _READING_TYPES
     ):
         raise TypeError
-    stations = {check_station(name): index for index, name in enumerate(dict.fromkeys(names))}
+    stations = dict(zip(dict.fromkeys(names), count()))
+    _check_stations(stations)
     times = list(map({when: _time(when, now) for when in set(whens)}.__getitem__, whens))
     variables: set[str] = set()
     for layout in (layouts := set(map(tuple, readings))):
         _check_variables(layout, variables)
     if len(layouts) > 1:
         return Batch.of(map(Observation, names, times, readings))
-    values = np.array(numbers, np.float64).reshape(len(rows), -1)
-    station = np.array(list(map(stations.__getitem__, names)), np.int32)
+    values = np.fromiter(numbers, np.float64, len(numbers)).reshape(len(rows), -1)
+    station = np.fromiter(map(stations.__getitem__, names), np.int32, len(names))
     return Batch(
         list(stations), list(readings[0]), station, np.array(times), values, np.ones(values.shape, np.bool_)
     )
@@ -141,6 +142,14 @@ def _observation(row: Any, now: float, variables: set[str]) -> Observation:
 def check_station(station: object) -> str:
     """Return the station id, or say why it cannot be one."""
     return _check_name("station", station, MAX_STATION_LENGTH)
+
+
+def _check_stations(stations: Collection[Any]) -> None:
+    """Raise unless all are station ids. Plain ones are checked together."""
+    printable = "".join(stations).isprintable()
+    if not printable or max(map(len, stations)) > MAX_STATION_LENGTH or not all(map(str.strip, stations)):
+        for station in stations:
+            check_station(station)
 
 
 def check_variable(variable: object) -> str:

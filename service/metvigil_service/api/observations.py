@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import orjson
 from fastapi import APIRouter, Request, Response, WebSocket, WebSocketDisconnect
 from starlette.requests import HTTPConnection
@@ -150,7 +151,7 @@ def _switch(connection: HTTPConnection, name: str, default: bool) -> bool:
 
 def _results(parsed: Parsed, receipt: Receipt) -> list[dict[str, Any]]:
     batch, times = parsed.batch, parsed.batch.time.tolist()
-    patterns = list(map(tuple, receipt.flags.tolist()))
+    patterns = np.ascontiguousarray(receipt.flags).view(f"V{len(batch.variables)}").ravel().tolist()
     # Times and patterns of flags recur, so each is written once.
     stamps = {when: iso(when) for when in set(times)}
     flags = {

@@ -30,12 +30,12 @@ class Receipt:
 
     @property
     def accepted(self) -> int:
-        return self.fates.count(Fate.ACCEPTED)
+        return self.fates.count(Fate.ACCEPTED.value)
 
     @property
     def duplicate(self) -> int:
-        return self.fates.count(Fate.DUPLICATE)
+        return self.fates.count(Fate.DUPLICATE.value)
 
     @property
     def late(self) -> int:
-        return self.fates.count(Fate.LATE)
+        return self.fates.count(Fate.LATE.value)

@@ -114,15 +114,16 @@ class Readings:
     async def _expire(self, cutoffs: Mapping[str, float]) -> dict[str, float]:
         """Remove the oldest of what lies before the cutoffs, and return those before which more may lie."""
         store, most = self._network.store, _MOST_EXPIRED_AT_ONCE // len(cutoffs)
-        reading, writing = store.transaction(), store.transaction(even_if_full=True)
-        reading.add("HMGET", self._keys.spans, *cutoffs)
-        reading.add("HMGET", self._keys.heads, *cutoffs)
+        # No script, which would copy each row twice more. The heads come last, so they name every variable.
+        reading, writing = store.redis.pipeline(transaction=False), store.transaction(even_if_full=True)
         for station, cutoff in cutoffs.items():
-            reading.add("ZRANGEBYSCORE", self._keys.readings(station), "-inf", f"({cutoff}", "LIMIT", 0, most)
-        spans, heads, *rows = await reading.read()
+            reading.zrangebyscore(self._keys.readings(station), "-inf", f"({cutoff}", 0, most)
+        reading.hmget(self._keys.spans, list(cutoffs))
+        reading.hmget(self._keys.heads, list(cutoffs))
+        *rows, spans, heads = await reading.execute()
         unfinished = {}
         for station, stored, head, members in zip(cutoffs, spans, heads, rows, strict=True):
-            if not members:
+            if not members or not head:
                 continue
             try:
                 batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch

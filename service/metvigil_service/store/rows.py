@@ -66,16 +66,8 @@ def _pack(
 def unpack_rows(packed: Mapping[str, bytes], variables: Sequence[str]) -> Rows:
     """Unpack each station's rows, laid end to end. The stations have the same list of variables."""
     blob = b"".join(packed.values())
-    offsets, offset = [], 0
     try:
-        while offset < len(blob):
-            offsets.append(offset)
-            offset += _START.itemsize + blob[offset + _START.itemsize - 1] * _READING.itemsize
-        data, places = np.frombuffer(blob, np.uint8), np.array(offsets, np.intp)
-        in_start = np.zeros(len(data), np.bool_)
-        in_start[places[:, None] + np.arange(_START.itemsize)] = True
-        starts, readings = data[in_start].view(_START), data[~in_start].view(_READING)
-
+        places, starts, readings = _split(blob)
         shape = len(starts), len(variables)
         cells = np.arange(len(starts)).repeat(starts["count"]), readings["variable"]
         values, expected = np.full(shape, np.nan), np.full(shape, np.nan, np.float32)
@@ -91,6 +83,24 @@ def unpack_rows(packed: Mapping[str, bytes], variables: Sequence[str]) -> Rows:
     station = np.searchsorted(ends, places, side="right").astype(np.int32)
     batch = Batch(list(packed), list(variables), station, starts["time"].copy(), values, flags > 0)
     return Rows(batch, flags & np.uint8(FLAG_MASK), expected, flags >> np.uint8(FLAG_BITS))
+
+
+def _split(blob: bytes) -> tuple[NDArray[np.intp], NDArray[Any], NDArray[Any]]:
+    """Where each row begins, the rows' starts, and their readings."""
+    data, size = np.frombuffer(blob, np.uint8), _START.itemsize
+    if counts := blob[size - 1 : size]:
+        length = size + counts[0] * _READING.itemsize
+        if blob[size - 1 :: length] == counts * (len(blob) // length):  # the usual case: rows of one length
+            table = data.reshape(-1, length)
+            starts, readings = table[:, :size].ravel().view(_START), table[:, size:].ravel().view(_READING)
+            return np.arange(0, len(blob), length), starts, readings
+    offsets, offset = [], 0
+    while offset < len(blob):
+        offsets.append(offset)
+        offset += size + blob[offset + size - 1] * _READING.itemsize
+    places, in_start = np.array(offsets, np.intp), np.zeros(len(data), np.bool_)
+    in_start[places[:, None] + np.arange(size)] = True
+    return places, data[in_start].view(_START), data[~in_start].view(_READING)
 
 
 def merge_instants(rows: Rows) -> Rows:
