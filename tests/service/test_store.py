@@ -51,8 +51,8 @@ def test_a_command_across_keys_keeps_its_place_among_the_others_and_gives_no_rep
     async def work(store):
         transaction = store.transaction()
         transaction.add("SET", "{a}:x", "first")
-        transaction.add_across("SETRANGE", "{a}:", {"x": (0, b"F"), "Säntis": (1, b"\xff")})
-        transaction.add_across("SETRANGE", "{a}:", {})
+        transaction.add_across("SETRANGE", "{a}:", ["x", "Säntis"], [0, 1], [b"F", b"\xff"])
+        transaction.add_across("SETRANGE", "{a}:", [], [], [])
         transaction.add("GET", "{a}:x")
         transaction.add("GET", "{a}:none")
         transaction.add("GET", "{a}:Säntis")

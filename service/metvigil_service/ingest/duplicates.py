@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor.batch import Batch, Flag
-from metvigil_service.store.heads import Head
+from metvigil_service.store.heads import Heads
 from metvigil_service.store.readings import NULLS, Readings, Seen
 from metvigil_service.store.rows import Rows
 
@@ -26,8 +26,17 @@ class Earlier(NamedTuple):
     rows: dict[str, Rows]
 
 
+def out_of_order(batch: Batch, heads: Heads) -> set[str]:
+    """The stations with a row that is no later than one before it. The batch is in time order."""
+    order = batch.station.argsort(kind="stable")
+    station, times = batch.station[order], batch.time[order]
+    behind = times <= heads.numbers["newest"][station]
+    behind[1:] |= (station[1:] == station[:-1]) & (times[1:] == times[:-1])
+    return {batch.stations[index] for index in station[behind].tolist()}
+
+
 async def sent_before(
-    readings: Readings, heads: Mapping[str, Head], batch: Batch, behind: NDArray[np.bool_]
+    readings: Readings, versions: Mapping[str, bytes], batch: Batch, behind: NDArray[np.bool_]
 ) -> Earlier:
     """Look up the readings that are `behind` their sensor's newest. The batch is in time order."""
     rows = np.flatnonzero(behind.any(axis=1))
@@ -36,13 +45,13 @@ async def sent_before(
     rows_of = {
         batch.stations[index]: own
         for index, own in zip(indexes, np.split(rows, starts[1:]), strict=True)
-        if batch.stations[index] in heads
+        if batch.stations[index] in versions
     }
     periods = {
         station: (float(batch.time[own[0]]), float(batch.time[own[-1]])) for station, own in rows_of.items()
     }
     flags, values = np.zeros(batch.present.shape, np.uint8), np.full(batch.present.shape, np.nan)
-    found = await readings.seen(periods, heads)
+    found = await readings.seen(periods, versions)
     for station, seen in found.items():
         own = rows_of[station]
         for column in np.flatnonzero(behind[own].any(axis=0)).tolist():

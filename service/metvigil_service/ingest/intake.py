@@ -17,13 +17,13 @@ from metvigil.monitor.signals import ChartView, Signal
 from metvigil.monitor.times import DAY
 from metvigil.monitor.uploads import news_since
 from metvigil_service.ingest.corrections import withdraw
-from metvigil_service.ingest.duplicates import differ, repeats, sent_before
+from metvigil_service.ingest.duplicates import differ, out_of_order, repeats, sent_before
 from metvigil_service.ingest.groups import Groups
 from metvigil_service.ingest.receipts import Fate, Receipt
 from metvigil_service.ingest.states import States
 from metvigil_service.ingest.turns import Turns
 from metvigil_service.store.counters import Totals, count_rain
-from metvigil_service.store.heads import BLANK, TRAINING_ROWS
+from metvigil_service.store.heads import LEAST_TRAINING_ROWS, TRAINING_ROWS, Heads
 from metvigil_service.store.store import Network
 from metvigil_service.store.transaction import Transaction
 
@@ -67,7 +67,7 @@ class Intake:
 
         async def view() -> list[ChartView]:
             await self._turns.refresh([station])
-            if station not in self._states.heads or not self._states.heads[station].wants_training:
+            if not self._states.head(station).wants_training:
                 return self._states.stage.charts(station)
             await self._states.train(station)  # as its next reading will have it, but not committed
             views = self._states.stage.charts(station)
@@ -110,7 +110,7 @@ class Intake:
 
         async def begin() -> tuple[ReadingStage, Batch]:
             await require_sensor()
-            head = self._states.heads[station]
+            head = self._states.head(station)
             rows = await self._network.readings.page(station, head, start, end, TRAINING_ROWS, backwards=True)
             return self._states.stage.pupil(station, variable), rows.batch
 
@@ -145,7 +145,8 @@ class Intake:
 
     async def _commit(self, given: Batch, totals: Totals = (), correcting: bool = False) -> Receipt:
         unusable, now = await self._turns.prepare(given.stations), time.time()
-        refused = self._refusals(given, unusable, now)
+        heads = self._states.heads_of(given.stations)
+        refused = self._refusals(given, heads, unusable, now)
         transaction, counted = self._network.store.transaction(), [t for t in totals if t[0] not in refused]
         given = await count_rain(self._network, transaction, given, counted)
         order = given.time.argsort(kind="stable")
@@ -153,27 +154,27 @@ class Intake:
             order = order[~np.isin(order, list(refused))]
         fates, flags = np.full(len(given), Fate.REFUSED.value), np.zeros(given.present.shape, np.uint8)
         fates[order], flags[order], conflicts = await self._sift(
-            transaction, given.take(order), now, correcting
+            transaction, given.take(order), heads, now, correcting
         )
         places = sorted((int(order[row]), given.variables[column]) for row, column in conflicts)
         return Receipt(fates.tolist(), flags, refused, places)
 
     async def _sift(
-        self, transaction: Transaction, batch: Batch, now: float, correcting: bool
+        self, transaction: Transaction, batch: Batch, heads: Heads, now: float, correcting: bool
     ) -> tuple[NDArray[np.int64], NDArray[np.uint8], list[list[int]]]:
         """Store what is new in a batch that is in time order.
 
         Return its rows' fates, its flags, and the cells whose number conflicts with the one that stands.
         """
-        out_of_order = self._states.out_of_order(batch)
-        behind = self._states.stage.behind(batch) if out_of_order else np.zeros_like(batch.present)
+        disordered = out_of_order(batch, heads)
+        behind = self._states.stage.behind(batch) if disordered else np.zeros_like(batch.present)
         on_time = np.asarray((batch.present & ~behind).any(axis=1))
         if not behind.any():
-            await self._train(batch, on_time)
-            return _FATES[2 * on_time], await self._store(transaction, batch, out_of_order, now), []
+            await self._train(batch, heads, on_time)
+            return _FATES[2 * on_time], await self._store(transaction, batch, disordered, now), []
 
-        earlier = await sent_before(self._network.readings, self._states.heads, batch, behind)
-        await self._train(batch, on_time)
+        earlier = await sent_before(self._network.readings, self._states.versions, batch, behind)
+        await self._train(batch, heads, on_time)
         row, column, first = repeats(batch)
         values, flags, new = batch.values.copy(), earlier.flags, batch.present & (earlier.flags == 0)
         if correcting:
@@ -185,7 +186,7 @@ class Intake:
         new[row, column] = False
         fresh = np.flatnonzero(new.any(axis=1))
         sifted = replace(batch, values=np.where(new, values, np.nan), present=new).take(fresh)
-        flags[fresh] |= await self._store(transaction, sifted, self._states.out_of_order(sifted), now)
+        flags[fresh] |= await self._store(transaction, sifted, out_of_order(sifted, heads), now)
         standing = np.where(new, values, earlier.values)
         flags[row, column], standing[row, column] = flags[first, column], standing[first, column]
 
@@ -197,28 +198,25 @@ class Intake:
         fates = _FATES[new.any(axis=1).astype(int) + on_time]
         return fates, flags, [] if correcting else np.argwhere(conflicts).tolist()
 
-    async def _train(self, batch: Batch, on_time: NDArray[np.bool_]) -> None:
+    async def _train(self, batch: Batch, heads: Heads, on_time: NDArray[np.bool_]) -> None:
         """Before a station goes on, let it learn from history that came in late."""
-        heads = self._states.heads
-        for index in [n for n, station in enumerate(batch.stations) if heads.get(station, BLANK).unlearned]:
-            if (
-                heads[station := batch.stations[index]].wants_training
-                and on_time[batch.station == index].any()
-            ):
-                await self._states.train(station)
+        going_on = batch.station[on_time]
+        for index in set(going_on[heads.numbers["unlearned"][going_on] >= LEAST_TRAINING_ROWS].tolist()):
+            if self._states.head(batch.stations[index]).wants_training:
+                await self._states.train(batch.stations[index])
 
     async def _store(
-        self, transaction: Transaction, batch: Batch, out_of_order: set[str], now: float
+        self, transaction: Transaction, batch: Batch, disordered: set[str], now: float
     ) -> NDArray[np.uint8]:
         """Check new readings, and commit them with their state, their alarms and the worker's task."""
         if not len(batch):
             await transaction.commit()
             return np.zeros(batch.present.shape, np.uint8)
-        await self._states.start_journals(out_of_order)
+        await self._states.start_journals(disordered)
         checked = self._states.stage.update(batch)
         # The signals of a long record go to the worker, which tells them in order with its own.
         at_once = [] if np.ptp(batch.time) > _LONG_RECORD else self._with_routine(checked, now)
-        self._states.write(transaction, checked, out_of_order, now)
+        self._states.write(transaction, checked, disordered, now)
         self._network.queue.add_readings(
             transaction, replace(checked, signals=[]) if at_once else checked, now
         )
@@ -229,18 +227,19 @@ class Intake:
         """The batch's signals, with those marked that come from a routine upload."""
         signals, batch = [], checked.batch
         for signal in checked.signals:
-            head = self._states.heads.get(station := signal.stations[0])
+            head = self._states.head(station := signal.stations[0])
             newest = float(batch.time[batch.station == batch.stations.index(station)].max())
-            routine = head is not None and signal.time >= news_since(head.newest, newest, now)
+            routine = station in self._states.heads and signal.time >= news_since(head.newest, newest, now)
             signals.append(replace(signal, routine=routine))
         return signals
 
-    def _refusals(self, batch: Batch, unusable: dict[str, str], now: float) -> dict[int, str]:
+    def _refusals(self, batch: Batch, heads: Heads, unusable: dict[str, str], now: float) -> dict[int, str]:
         """The rows that cannot be taken, with the reasons."""
         ahead = np.flatnonzero(batch.time > now + MAX_AHEAD).tolist()
         refused = dict.fromkeys(ahead, "the time is more than 10 minutes in the future")
-        heads, room = self._states.heads, MAX_OBSERVATION_VARIABLES - len(batch.variables)
-        crowded = {s: set(had) for s in batch.stations if len(had := heads.get(s, BLANK).variables) > room}
+        (lists, places), room = heads.variables(), MAX_OBSERVATION_VARIABLES - len(batch.variables)
+        had = zip(batch.stations, places, strict=True) if max(map(len, lists)) > room else ()
+        crowded = {station: set(lists[place]) for station, place in had if len(lists[place]) > room}
         if unusable or crowded:
             for row, (station, _, values) in enumerate(batch):
                 if station in unusable:

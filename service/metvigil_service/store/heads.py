@@ -2,18 +2,36 @@
 
 import math
 import secrets
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import count
+from operator import add
+from typing import Any, NamedTuple
 
 import msgpack
+import numpy as np
 
 from metvigil.monitor.state import UnreadableStateError
 
-#: Imported history teaches a station from at most this many of its newest observations.
-TRAINING_ROWS = 2000
+#: Imported history teaches a station once it has 24 observations, and from at most the newest 2,000.
+LEAST_TRAINING_ROWS, TRAINING_ROWS = 24, 2000
 
+#: The `start` of a station whose state is replayed from its journal.
 JOURNALED = math.inf
 
-_PACKER = msgpack.Packer()
+#: A packed head is this byte, these numbers, and its variables as a MessagePack array.
+_LAYOUT = 2
+_FIELDS = [
+    ("generation", "<i8"),
+    ("length", "<u4"),
+    ("checksum", "<u4"),
+    ("newest", "<f8"),
+    ("received", "<f8"),
+    ("learned", "<i8"),
+    ("unlearned", "<i8"),
+    ("start", "<f8"),
+]
+_NUMBERS = np.dtype([("layout", "u1"), *_FIELDS])
 
 
 class Head(NamedTuple):
@@ -36,7 +54,6 @@ class Head(NamedTuple):
     learned: int = 0
     unlearned: int = 0
     variables: tuple[str, ...] = ()
-    #: `JOURNALED` if the state depends on none of the station's readings.
     start: float = JOURNALED
 
     @classmethod
@@ -46,24 +63,53 @@ class Head(NamedTuple):
     @property
     def wants_training(self) -> bool:
         """Whether so much history has come in late that learning anew beats what is known."""
-        return self.unlearned >= max(24, self.learned / 2)
+        return self.unlearned >= max(LEAST_TRAINING_ROWS, self.learned / 2)
 
     def to_bytes(self) -> bytes:
-        # Format 1 has no `start`, and a head that is read must pack to the same bytes again.
-        packed: bytes = _PACKER.pack(self[:-1] if self.start == JOURNALED else self)
-        return packed
+        numbers = np.array((_LAYOUT, *(getattr(self, name) for name, _ in _FIELDS)), _NUMBERS)
+        variables: bytes = msgpack.packb(self.variables)
+        return numbers.tobytes() + variables
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Head":
+        fields: tuple[Any, ...]
         try:
-            fields = msgpack.unpackb(packed, use_list=False)
+            if packed[0] == _LAYOUT:
+                _, *numbers, start = np.frombuffer(packed, _NUMBERS, 1).item()
+                fields = *numbers, _unpack_variables(packed[_NUMBERS.itemsize :]), start
+            else:  # format 1 has a MessagePack array, with no `start`
+                fields = msgpack.unpackb(packed, use_list=False)
             if tuple(map(type, fields)) not in (_TYPES, _TYPES[:-1]):
                 raise ValueError("its fields are not a head's")
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, IndexError) as error:
             raise UnreadableStateError(f"the station's record cannot be read: {error}") from error
         return cls(*fields)
 
 
-#: Stands in for the head of a station that has none.
-BLANK = Head(0)
-_TYPES = tuple(map(type, BLANK))
+class Heads:
+    """Heads that `Head.to_bytes` has packed, as columns, in which a batch moves a thousand at once."""
+
+    def __init__(self, packed: Sequence[bytes]) -> None:
+        size = _NUMBERS.itemsize
+        #: A record for each head, with all its fields but `variables`.
+        self.numbers = np.array(packed, f"S{size}").view(_NUMBERS)
+        self._variables = [head[size:] for head in packed]
+
+    def variables(self) -> tuple[list[tuple[str, ...]], list[int]]:
+        """The distinct lists of variables, which are few, and the place among them of each head's."""
+        places = dict(zip(dict.fromkeys(self._variables), count()))
+        return list(map(_unpack_variables, places)), list(map(places.__getitem__, self._variables))
+
+    def to_bytes(self) -> list[bytes]:
+        return list(map(add, self.numbers.view(f"V{_NUMBERS.itemsize}").tolist(), self._variables))
+
+
+@lru_cache(1000)
+def _unpack_variables(packed: bytes) -> tuple[str, ...]:
+    variables: tuple[str, ...] = msgpack.unpackb(packed, use_list=False)
+    return variables
+
+
+_TYPES = tuple(map(type, Head(0)))
+#: Stands in for the packed head of a station that has none.
+BLANK = Head(0).to_bytes()

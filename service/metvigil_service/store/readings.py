@@ -71,15 +71,16 @@ class Readings:
         return merge_instants(unpack_rows({station: b"".join(members)}, head.variables))
 
     async def seen(
-        self, periods: Mapping[str, tuple[float, float]], heads: Mapping[str, Head]
+        self, periods: Mapping[str, tuple[float, float]], versions: Mapping[str, bytes]
     ) -> dict[str, Seen]:
-        """What each station has sent within its period, as of its head."""
+        """What each station has sent within its period, as of that version of its head."""
         reading = self._network.store.transaction()
         for station, period in periods.items():
-            reading.expect(self._keys.heads, station, heads[station].to_bytes())
+            reading.expect(self._keys.heads, station, versions[station])
             reading.add("ZRANGEBYSCORE", self._keys.readings(station), *period)
             reading.add("HGET", self._keys.spans, station)
         replies = await reading.read()
+        heads = {station: Head.from_bytes(versions[station]) for station in periods}
         return {
             station: Seen(
                 merge_instants(unpack_rows({station: b"".join(members)}, heads[station].variables)),

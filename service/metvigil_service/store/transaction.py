@@ -1,8 +1,7 @@
 """Commands that run as one, provided that nothing they depend on has changed."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from typing import Any
 
 import msgpack
@@ -94,17 +93,19 @@ class Transaction:
         for start in range(0, len(arguments), _MOST_ARGUMENTS):
             self._commands.append((command, self._number(key), *arguments[start : start + _MOST_ARGUMENTS]))
 
-    def add_across(self, command: str, prefix: str, arguments: Mapping[str, tuple[Any, Any]]) -> None:
+    def add_across(
+        self, command: str, prefix: str, endings: Sequence[Any], firsts: Sequence[Any], seconds: Sequence[Any]
+    ) -> None:
         """Add a command with two arguments for each key `prefix + ending`. These give no replies.
 
         For thousands of keys this costs much less than `add`.
         """
-        if not arguments:
+        if not endings:
             return
         # While a slot moves, a cluster must know all of a script's keys to refuse it before it starts.
-        for ending in arguments if isinstance(self._redis, RedisCluster) else islice(arguments, 1):
+        for ending in endings if isinstance(self._redis, RedisCluster) else endings[:1]:
             self._number(prefix + ending)
-        self._commands.append((command, prefix, list(arguments), *zip(*arguments.values(), strict=True)))
+        self._commands.append((command, prefix, endings, firsts, seconds))
 
     def copy(self) -> "Transaction":
         twin = Transaction(self._redis, self._disk, even_if_full=self.even_if_full)
