@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from metvigil._compiled import compiled_in_place, compiled_sums
+from metvigil.stats._logarithm import log_of_ratio
 
 MIN_REFERENCE = 20
 _FORGOTTEN_WEIGHT = 0.05
-_ROOT_HALF_BITS, _MANTISSA_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64)), 52
-_LOG_2 = math.log(2)
 
 
 def nplr_weights(smoothing: float) -> NDArray[np.float64]:
@@ -45,50 +44,34 @@ def nplr_step(state: Any, score: float, weights: NDArray[np.float64], learn: boo
     Setting `window_count` to 0 empties the window and keeps the reference.
     """
     if state.window_count == len(weights):
-        _retire_oldest(state, weights[-1], learn)
-    _push(state, score, weights)
+        _retire_oldest(state, weights, learn)
+    _push(state, score, weights, weights[1] / weights[0])
     if state.window_count < len(weights) or state.reference_count < MIN_REFERENCE:
         return np.nan
-    return _statistic(state.weight_below, state.reference_below, state.reference_count, weights)
+    return _statistic(state, weights)
 
 
 @compiled_sums
-def _statistic(
-    weight_below: NDArray[np.float64],
-    reference_below: NDArray[np.int32],
-    reference_count: int,
-    weights: NDArray[np.float64],
-) -> float:
+def _statistic(state: Any, weights: NDArray[np.float64]) -> float:
     """Z from the ranks of the window's scores."""
-    share = 1.0 / (reference_count + 1)
-    total = 0.0
+    share, total = 1.0 / (state.reference_count + 1), 0.0
     for age in range(len(weights)):
-        f = weight_below[age] + weights[age] / 2
-        g = (reference_below[age] + 0.5) * share
-        total += weights[age] / (f * (1 - f)) * (f * _log(f / g) + (1 - f) * _log((1 - f) / (1 - g)))
+        f = state.weight_below[age] + weights[age] / 2
+        g = (state.reference_below[age] + 0.5) * share
+        total += (
+            weights[age] / (f * (1 - f)) * (f * log_of_ratio(f, g) + (1 - f) * log_of_ratio(1 - f, 1 - g))
+        )
     return total
 
 
-@compiled_sums
-def _log(value: float) -> float:
-    """The logarithm of a positive number, to within 1e-14. Unlike a call to `log`, this runs on vectors."""
-    bits = np.float64(value).view(np.int64)
-    power = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-    rest = np.int64(bits - (power << _MANTISSA_BITS)).view(np.float64)  # from √½ to √2
-    x = (rest - 1) / (rest + 1)
-    y = x * x
-    tail = 1 / 9 + y * (1 / 11 + y * (1 / 13 + y * (1 / 15 + y * (1 / 17))))
-    return float(np.int32(power) * _LOG_2 + 2 * x * (1 + y * (1 / 3 + y * (1 / 5 + y * (1 / 7 + y * tail)))))
-
-
 @compiled_in_place
-def _retire_oldest(state: Any, weight: float, learn: bool) -> None:
+def _retire_oldest(state: Any, weights: NDArray[np.float64], learn: bool) -> None:
     window, reference = state.window, state.reference
     weight_below, reference_below = state.weight_below, state.reference_below
     state.window_count -= 1
-    oldest = window[-1]
-    for age in range(len(window)):
-        weight_below[age] -= weight * (oldest < window[age])
+    oldest, weight = window[-1], weights[-1]
+    for age in range(len(weights)):
+        weight_below[age] -= weight if oldest < window[age] else 0.0
     if not learn:
         return
     full = state.reference_count == len(reference)
@@ -101,7 +84,7 @@ def _retire_oldest(state: Any, weight: float, learn: bool) -> None:
 
 
 @compiled_sums
-def _push(state: Any, score: float, weights: NDArray[np.float64]) -> None:
+def _push(state: Any, score: float, weights: NDArray[np.float64], decay: float) -> None:
     window, reference = state.window, state.reference
     weight_below, reference_below = state.weight_below, state.reference_below
     for older in range(1, len(window)):  # a fixed count lets the loop be unrolled
@@ -112,13 +95,14 @@ def _push(state: Any, score: float, weights: NDArray[np.float64]) -> None:
     window[0] = score
     newest = window[0]  # rounded as it is stored, so that it compares the same way when it leaves
     state.window_count += 1
-    decay = weights[1] / weights[0]
-    weight = 0.0
-    for age in range(1, state.window_count):
-        weight_below[age] = weight_below[age] * decay + weights[0] * (newest < window[age])
-        weight += weights[age] * (window[age] < newest)
+    first, filled, weight = weights[0], state.window_count, 0.0
+    for age in range(1, len(window)):  # what lies beyond `window_count` is never read
+        weight_below[age] = weight_below[age] * decay + first * (newest < window[age])
+        weight += weights[age] * ((window[age] < newest) & (age < filled))
     weight_below[0] = weight
     count = np.int32(0)
-    for place in range(len(reference)):
-        count = np.int32(count + ((reference[place] < newest) & (np.int32(place) < state.reference_count)))
+    for place in range(len(reference)):  # counting all and taking some back is quicker than a mask
+        count = np.int32(count + (reference[place] < newest))
+    for place in range(state.reference_count, len(reference)):
+        count = np.int32(count - (reference[np.uint64(place)] < newest))
     reference_below[0] = count

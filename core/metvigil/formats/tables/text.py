@@ -22,7 +22,7 @@ MAX_EXPANSION = 200
 #: Below this size, any expansion is harmless.
 HARMLESS_SIZE = 8 << 20
 
-_CHUNK = 1 << 18
+_CHUNK = 1 << 16
 #: So many bytes are searched for signs of the encoding.
 _TELLING = 1 << 20
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from metvigil.monitor.checks.check import Check
 from metvigil.monitor.faults import shapes
@@ -164,10 +165,10 @@ def _near_since(trace: Trace, variable: Variable) -> int:
 
 def _clock(trace: Trace, others: Callable[[], Iterable[Trace]]) -> Diagnosis | None:
     """A shift in time that mends this sensor, unless the station's other sensors speak against it."""
-    left, lag = min((_left_by(trace, lag), lag) for lag in LAGS)
+    left, lag = min(zip(_left_by(trace, *LAGS), LAGS, strict=True))
     if left > CLOCK_LEAVES:
         return None
-    witnesses = [share for other in others() if (share := _left_by(other.compared, lag)) < np.inf]
+    witnesses = [share for other in others() if (share := _left_by(other.compared, lag)[0]) < np.inf]
     if witnesses and 2 * sum(share < WITNESS_LEAVES for share in witnesses) < len(witnesses):
         return None
     gains = np.nan_to_num(trace.error**2 - shifted_error(trace, lag) ** 2) / trace.sigma**2
@@ -177,21 +178,25 @@ def _clock(trace: Trace, others: Callable[[], Iterable[Trace]]) -> Diagnosis | N
     return Diagnosis("clock", "station" if witnesses else "all", onset, lag, story)
 
 
-def shifted_error(trace: Trace, lag: int) -> Floats:
+def shifted_error(trace: Trace, lag: int | NDArray[np.int64]) -> Floats:
     """Each value less what was expected `lag` hours before it."""
     places = trace.hours.searchsorted(trace.hours - lag).clip(max=len(trace.hours) - 1)
     return np.where(trace.hours[places] == trace.hours - lag, trace.values - trace.expected[places], np.nan)
 
 
-def _left_by(trace: Trace, lag: int) -> float:
-    """The share of the last two days' errors that a shift leaves; infinite where it cannot be told."""
+def _left_by(trace: Trace, *lags: int) -> list[float]:
+    """The share of the last two days' errors that each shift leaves; infinite where it cannot be told."""
     if len(trace.hours) < _CLOCK_HOURS / 4:
-        return np.inf
+        return [np.inf] * len(lags)
     trace = trace.take(slice(-_CLOCK_HOURS, None))
-    shifted = shifted_error(trace, lag)
-    if (known := shifted == shifted).sum() < _CLOCK_HOURS / 4:
-        return np.inf
-    return float(shifted[known].std() / (trace.error[known].std() + 1e-9))
+    shifted = shifted_error(trace, np.array(lags)[:, None])
+    count = (known := shifted == shifted).sum(axis=1)
+
+    def spread(errors: Floats) -> Floats:
+        means = np.where(known, errors, 0).sum(axis=1) / count
+        return np.asarray(np.sqrt((np.where(known, errors - means[:, None], 0) ** 2).sum(axis=1) / count))
+
+    return list(np.where(count < _CLOCK_HOURS / 4, np.inf, spread(shifted) / (spread(trace.error) + 1e-9)))
 
 
 def _alone(trace: Trace, variable: Variable, leading: Check, opened: int) -> Diagnosis | None:

@@ -32,6 +32,7 @@ SLOPE, QUALITY = 24, 25
 _UNRELATED_DEGREES, _CLIP_DEGREES = 53.0, 60.0
 #: Sums are taken by the hour of the week, since a loop over one day is too short to run on vectors.
 _WEEK = 7 * 24
+_ZERO = np.float32(0)
 
 
 @compiled
@@ -47,8 +48,8 @@ def fit_models(
 
     `history` has a row for each of `members`. `candidates` gives the rows to try for each, padded with −1.
     """
-    own = np.empty(FIT_HOURS)
-    errors = np.empty((NEIGHBOURS, FIT_HOURS))
+    own = np.empty(FIT_HOURS, np.float32)
+    errors = np.empty((NEIGHBOURS, FIT_HOURS), np.float32)
     lines = np.empty((candidates.shape[1], QUALITY + 1))
     allowance = WIND_ALLOWANCE if nature == SPEED else 1.0
     for row in range(len(members)):
@@ -89,7 +90,7 @@ def fit_models(
 
 @compiled
 def _fit_lines(
-    own: NDArray[np.float64],
+    own: NDArray[np.float32],
     history: NDArray[np.float32],
     candidates: NDArray[np.int64],
     row: int,
@@ -109,7 +110,7 @@ def _fit_lines(
 
 
 @compiled
-def _training_values(values: NDArray[np.float32], own: NDArray[np.float64]) -> int:
+def _training_values(values: NDArray[np.float32], own: NDArray[np.float32]) -> int:
     """Copy `values` without the newest, but keep three quarters. Returns how many, or 0 for too few."""
     count = days = 0
     for day in range(FIT_HOURS // 24):
@@ -132,7 +133,7 @@ def _training_values(values: NDArray[np.float32], own: NDArray[np.float64]) -> i
 
 @compiled
 def _fit_line(
-    own: NDArray[np.float64],
+    own: NDArray[np.float32],
     other: NDArray[np.float32],
     nature: int,
     hours: int,
@@ -142,8 +143,10 @@ def _fit_line(
     """Regress `other` on `own`, with an intercept for each hour of the day."""
     sums = np.zeros((3, _WEEK))
     count, x_total, y_total = sums[0], sums[1], sums[2]
-    centre = _mean_turn(own, other) if nature == DIRECTION else np.nan
-    squares, xy, yy, same, moved = _sums(own, other, centre, count, x_total, y_total)
+    if nature == DIRECTION:
+        squares, xy, yy = _sums(np.zeros(FIT_HOURS, np.float32), _turns(own, other), count, x_total, y_total)
+    else:
+        squares, xy, yy = _sums(own, other, count, x_total, y_total)
     for hour in range(24, _WEEK):
         for part in range(len(sums)):
             sums[part, hour % 24] += sums[part, hour]
@@ -154,7 +157,7 @@ def _fit_line(
         xx -= x_total[slot] ** 2 * share
         xy -= x_total[slot] * y_total[slot] * share
         yy -= y_total[slot] ** 2 * share
-    if pairs < max(0.25 * hours, 0.7 * min(hours, LEAST_HOURS)) or same >= COPY_SHARE * moved:
+    if pairs < max(0.25 * hours, 0.7 * min(hours, LEAST_HOURS)) or _are_copies(own, other):
         return
     if nature == DIRECTION:
         line[SLOPE], line[QUALITY] = 1.0, 1 - yy / pairs / _UNRELATED_DEGREES**2
@@ -176,59 +179,64 @@ def _fit_line(
 
 @compiled_sums
 def _sums(
-    own: NDArray[np.float64],
+    own: NDArray[np.float32],
     other: NDArray[np.float32],
-    centre: float,
     count: NDArray[np.float64],
     x_total: NDArray[np.float64],
     y_total: NDArray[np.float64],
-) -> tuple[float, float, float, int, int]:
-    """Over the hours that both have, the sums of x², xy and y², and how many agree and are not both zero.
-
-    The arrays are added to by the hour of the week. With a `centre`, x is 0 and y the turn about that.
-    """
+) -> tuple[float, float, float]:
+    """Over the hours that both have, the sums of x², xy and y². The arrays gain by the hour of the week."""
     xx = xy = yy = 0.0
-    agreed = moved = 0
-    for start in range(0, FIT_HOURS, len(count)):
-        for hour in range(len(count)):  # without branches, so that it runs on vectors
-            x, y = own[np.uint64(start + hour)], other[np.uint64(start + hour)] + 0.0
-            known = not math.isnan(x + y)
-            moved += known & ((x != 0) | (y != 0))
-            agreed += (x == y) & (x != 0)
-            if centre == centre:
-                x, y = 0.0, centre + _turn(y - x - centre)
-            x, y = x if known else 0.0, y if known else 0.0
+    for start in range(0, FIT_HOURS, _WEEK):
+        for hour in range(_WEEK):  # without branches, so that it runs on vectors
+            first, second = own[np.uint64(start + hour)], other[np.uint64(start + hour)]
+            known = not math.isnan(first + second)
+            x, y = np.float64(first if known else _ZERO), np.float64(second if known else _ZERO)
             count[hour] += known
             x_total[hour] += x
             y_total[hour] += y
             xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
-    return xx, xy, yy, agreed, moved
+    return xx, xy, yy
+
+
+@compiled
+def _are_copies(own: NDArray[np.float32], other: NDArray[np.float32]) -> bool:
+    agreed = moved = np.int32(0)
+    for place in range(FIT_HOURS):
+        x, y = own[place], other[place]
+        moved = np.int32(moved + ((abs(x) + abs(y)) > 0))
+        agreed = np.int32(agreed + ((x == y) & (x != 0)))
+    return bool(agreed >= COPY_SHARE * moved)
 
 
 @compiled
 def _line_errors(
-    own: NDArray[np.float64],
+    own: NDArray[np.float32],
     other: NDArray[np.float32],
     nature: int,
     line: NDArray[np.float64],
-    errors: NDArray[np.float64],
+    errors: NDArray[np.float32],
 ) -> None:
     """The errors about a line, 0 where unknown, scaled so that their products sum to covariances."""
-    count, slope = 0, line[SLOPE]
-    for day in range(FIT_HOURS // 24):
-        for slot in range(24):
-            errors[24 * day + slot] = line[slot]
+    count, slope, intercepts = 0, line[SLOPE], np.empty(_WEEK)
+    for hour in range(_WEEK):
+        intercepts[hour] = line[hour % 24]
+    for start in range(0, len(own), _WEEK):
+        for hour in range(_WEEK):
+            at = np.uint64(start + hour)
+            errors[at] = other[at] - slope * own[at] - intercepts[hour]
+    for place in range(FIT_HOURS if nature == DIRECTION else 0):
+        errors[place] = _turn(np.float64(errors[place]))
     for place in range(FIT_HOURS):
-        error = other[place] - slope * own[place] - errors[place]
-        count += not math.isnan(error)
-        errors[place] = 0.0 if math.isnan(error) else _turn(error) if nature == DIRECTION else error
-    scale = 1 / math.sqrt(max(count - 12, 0.9 * count, 1))  # the intercepts cost up to 12 degrees of freedom
+        count += not math.isnan(errors[place])
+    # The intercepts cost up to 12 degrees of freedom.
+    scale = np.float32(1 / math.sqrt(max(count - 12, 0.9 * count, 1)))
     for place in range(FIT_HOURS):
-        errors[place] *= scale
+        errors[place] = _ZERO if math.isnan(errors[place]) else errors[place] * scale
 
 
 @compiled
-def _fit_covariance(model: Any, errors: NDArray[np.float64]) -> None:
+def _fit_covariance(model: Any, errors: NDArray[np.float32]) -> None:
     for first in range(model.count):
         for second in range(first + 1):
             total = _dot(errors[first], errors[second])
@@ -238,19 +246,20 @@ def _fit_covariance(model: Any, errors: NDArray[np.float64]) -> None:
 
 
 @compiled_sums
-def _dot(first: NDArray[np.float64], second: NDArray[np.float64]) -> float:
-    total = 0.0
+def _dot(first: NDArray[np.float32], second: NDArray[np.float32]) -> float:
+    total = _ZERO
     for place in range(len(first)):
         total += first[place] * second[place]
-    return total
+    return float(total)
 
 
 @compiled
-def _fit_own(model: Any, own: NDArray[np.float64]) -> None:
+def _fit_own(model: Any, own: NDArray[np.float32]) -> None:
     squares = 0.0
     for slot in range(24):
         total = total_squares = count = 0.0
-        for value in own[slot::24]:
+        for day in range(FIT_HOURS // 24):
+            value = np.float64(own[24 * day + slot])
             if not math.isnan(value):
                 total, total_squares, count = total + value, total_squares + value * value, count + 1
         model.usual_value[slot] = total / count if count else np.nan
@@ -259,15 +268,20 @@ def _fit_own(model: Any, own: NDArray[np.float64]) -> None:
 
 
 @compiled
-def _mean_turn(own: NDArray[np.float64], other: NDArray[np.float32]) -> float:
+def _turns(own: NDArray[np.float32], other: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The turns from one vane to the other, each taken the short way from their mean."""
     east = north = 0.0
     for place in range(0, FIT_HOURS, 5):  # it only centres the errors, and sines are slow
-        turn = np.float32(math.radians(other[place] - own[place]))
+        turn = np.float32(math.radians(np.float64(other[place]) - own[place]))
         if not math.isnan(turn):
             east, north = east + math.sin(turn), north + math.cos(turn)
-    return math.degrees(math.atan2(east, north))
+    centre, turns = math.degrees(math.atan2(east, north)), np.empty(FIT_HOURS, np.float32)
+    for place in range(FIT_HOURS):
+        turns[place] = centre + _turn(np.float64(other[place]) - own[place] - centre)
+    return turns
 
 
 @compiled
 def _turn(degrees: float) -> float:
-    return max(-_CLIP_DEGREES, min(_CLIP_DEGREES, degrees - 360.0 * np.floor(degrees / 360.0 + 0.5)))
+    turn = degrees - 360.0 * float(np.floor(degrees / 360.0 + 0.5))
+    return math.copysign(_CLIP_DEGREES, turn) if abs(turn) > _CLIP_DEGREES else turn

@@ -1,5 +1,7 @@
 """Which sensors are worth trying as each one's neighbours, found without comparing all pairs."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,7 +26,7 @@ def candidates(history: NDArray[np.float32], place: NDArray[np.float64], nature:
     if count <= ALL_PAIRS:
         return np.tile(np.arange(count), (count, 1))
     alike = _nearest(_signatures(history, nature), NEAREST, np.inf)
-    found = np.sort(np.hstack([alike, _nearest(_points(place), NEAREST, np.inf)]), axis=1)
+    found = np.sort(np.hstack([alike, _on_the_map(place.tobytes(), NEAREST, np.inf)]), axis=1)
     found[:, 1:][found[:, 1:] == found[:, :-1]] = -1
     return found
 
@@ -34,10 +36,16 @@ def nearby(history: NDArray[np.float32], place: NDArray[np.float64], nature: int
 
     A rain gauge has no other neighbours, so one without a position takes those that read most alike.
     """
-    found = _nearest(_points(place), NEARBY, NEARBY_DISTANCE)
+    found = _on_the_map(place.tobytes(), NEARBY, NEARBY_DISTANCE).copy()
     if nature == AMOUNT and (unplaced := np.isnan(place[0])).any():
         found[unplaced] = _nearest(_signatures(history, nature), NEARBY, np.inf)[unplaced]
     return found
+
+
+@lru_cache(maxsize=16)
+def _on_the_map(place: bytes, count: int, within: float) -> NDArray[np.int64]:
+    """Most variables are measured at the same stations, week after week."""
+    return _nearest(_points(np.frombuffer(place).reshape(3, -1)), count, within)
 
 
 def _points(place: NDArray[np.float64]) -> NDArray[np.float64]:
