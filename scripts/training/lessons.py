@@ -1,16 +1,17 @@
 """Running the monitor over a record whose faults are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor.batch import StationInfo
-from metvigil.monitor.block import Frame
+from metvigil.monitor.checking import Charted, Checking
+from metvigil.monitor.frame import Frame
 from metvigil.monitor.hours import SensorHours
 from metvigil.monitor.judge.model import Model, sort_of
-from metvigil.monitor.judge.weighing import Judge, Measures, judgeable
+from metvigil.monitor.judge.weighing import Judge, judgeable
 from metvigil.monitor.neighbours.model import FIT_HOURS, LAG_HOURS
 from metvigil.monitor.pipeline import Pipeline
 from metvigil.monitor.registry import CHECKS
@@ -118,19 +119,27 @@ class _Grouped(Sensors):
         return self._once("grouped", find)
 
 
+def _sensors_of(layout: Layout) -> Sensors:
+    sensors = _Grouped(MonitorSettings(), layout.groups)
+    sensors.infos = layout.record.infos
+    sensors.enrol(layout.record.values)
+    return sensors
+
+
 class Lesson(Pipeline):
-    """A pipeline that is told which sensors are under alarm, and hands each frame's measures over."""
+    """A pipeline that is told which sensors are under alarm, and gives each frame's measures to a `pupil`."""
 
     def __init__(
-        self, layout: Layout, truth: Truth, take: Callable[["Lesson", Frame, Measures], None]
+        self,
+        layout: Layout,
+        truth: Truth,
+        pupil: Judge,
+        take: Callable[["Lesson", Frame, Mapping[str, Charted]], None],
     ) -> None:
-        sensors = _Grouped(MonitorSettings(), layout.groups)
-        sensors.infos = layout.record.infos
-        sensors.enrol(layout.record.values)
-        super().__init__(sensors, Table(sensors))
+        super().__init__(sensors := _sensors_of(layout), Table(sensors))
         self.table.grow()
-        self.layout, self.truth, self._take = layout, truth, take
-        self.results: Any = {}
+        self.layout, self.truth, self._pupil, self._take = layout, truth, pupil, take
+        self._checking = Checking(sensors, pupil)
         self.faults.follow = lambda found: []  # type: ignore[method-assign]
 
     def rows(self, frame: Frame) -> slice:
@@ -153,10 +162,11 @@ class Lesson(Pipeline):
             self.table.take_changes(only_evicted=True)
             self.run(int(number[part[-1]]))
 
-    def weigh(self, frame: Frame, measures: Measures) -> NDArray[np.float32]:
+    def weigh(self, frame: Frame, results: Mapping[str, Charted]) -> NDArray[np.float32]:
         if self.layout.alone:  # these stations only share a table here
-            measures = {name: each for name, each in measures.items() if name != "network_depth"}
-        self._take(self, frame, measures)
+            rows = [row for name, row in self._pupil.rows.items() if name.startswith("network_depth.")]
+            self._pupil.table[rows] = np.nan
+        self._take(self, frame, results)
         return np.full(frame.series["value"].shape, np.nan, np.float32)
 
     def held(self) -> NDArray[np.bool_]:
@@ -177,10 +187,6 @@ class Lesson(Pipeline):
             )
             history[:, -len(label) :][(next_held < next_sound).T] = np.nan
 
-    def _check(self, frame: Frame) -> Any:
-        self.results, measures = super()._check(frame)
-        return self.results, measures
-
     def _shared_weather(self, frame: Frame, times: NDArray[np.float64]) -> Any:
         return [] if self.layout.alone else super()._shared_weather(frame, times)
 
@@ -190,7 +196,7 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
     parts: list[Rows] = []
     judge = Judge(MonitorSettings(), Model(names, [], {}, {}, ([], []), []))
 
-    def take(lesson: Lesson, frame: Frame, measures: Measures) -> None:
+    def take(lesson: Lesson, frame: Frame, results: Mapping[str, Charted]) -> None:
         label, length, worth, held = (table[lesson.rows(frame)] for table in lesson.truth)
         # Beside its only witness, a healthy sensor looks as wrong as the broken one. The alarm names both.
         beside = ((label != HEALTHY) & ~held)[:, frame.neighbours] & (frame.neighbours >= 0)
@@ -198,11 +204,12 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
             (label == HEALTHY) & (frame.series["witnesses"] == 1) & beside.any(axis=2), UNCLEAR, label
         )
         oddness = np.zeros(label.shape, np.float32)
-        for name, (columns, result) in lesson.results.items():
-            if result.measures and (
+        for name, result in results.items():
+            if lesson.checking().measures[name] and (
                 name in ACCUMULATING or (CHECKS[name].stage == "hour" and name not in ("jr", "bard"))
             ):
-                oddness[:, columns] = np.fmax(oddness[:, columns], result.statistic / CHECKS[name].limit)
+                own = result.columns
+                oddness[:, own] = np.fmax(oddness[:, own], result.statistic / CHECKS[name].limit)
         cadence = frame.series["cadence"]
         chance = np.where(
             label == FAULTY,
@@ -218,7 +225,7 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
         )
         rows, columns = np.nonzero(judgeable(frame) & (label != UNCLEAR) & (rng.random(label.shape) < chance))
         worth = np.where(label == FAULTY, worth / (1 + 2 * held), 1) * cadence / chance
-        table = np.clip(judge.gather(frame, measures, (rows, columns)).T, -6e4, 6e4).astype(np.float16)
+        table = np.clip(judge.table[:, judge.cells[rows, columns]].T, -6e4, 6e4).astype(np.float16)
         sort = lesson.sensors.each(sort_of)[columns].astype(np.int8)
         weight = worth[rows, columns].astype(np.float32)
         parts.append(
@@ -232,34 +239,22 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
             )
         )
 
-    Lesson(layout, break_sensors(layout, rng), take).teach()
+    Lesson(layout, break_sensors(layout, rng), judge, take).teach()
     return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def measure_names(layout: Layout) -> list[str]:
     """Every measure that the checks give on a record."""
-    names: dict[str, None] = {}
-
-    def take(_: Lesson, frame: Frame, measures: Measures) -> None:
-        names.update(
-            dict.fromkeys(f"{check}.{name}" for check, (_, named) in measures.items() for name in named)
-        )
-
-    for sensor, values in layout.record.values.items():
-        layout.record.values[sensor], layout.record.counts[sensor] = (
-            values[:48],
-            layout.record.counts[sensor][:48],
-        )
-    Lesson(layout, break_sensors(layout, None), take).teach()
-    return list(names)
+    measures = Checking(_sensors_of(layout), Judge(MonitorSettings())).measures
+    return [f"{check}.{name}" for check, names in measures.items() for name in names]
 
 
 def log_odds(layout: Layout, truth: Truth, model: Model) -> NDArray[np.float32]:
     """A judge's verdict on every hour of every sensor but the references."""
     judge, table = Judge(MonitorSettings(), model), np.full(truth.label.shape, np.nan, np.float32)
 
-    def take(lesson: Lesson, frame: Frame, measures: Measures) -> None:
-        table[lesson.rows(frame)] = judge.weigh(frame, measures)
+    def take(lesson: Lesson, frame: Frame, _: Mapping[str, Charted]) -> None:
+        table[lesson.rows(frame)] = judge.weigh(frame)
 
-    Lesson(layout, truth, take).teach()
+    Lesson(layout, truth, judge, take).teach()
     return table

@@ -145,8 +145,8 @@ def test_an_error_in_one_day_s_checks_costs_that_day_alone(monkeypatch):
     batch, live = faulty(), Live(MonitorSettings())
     live.network.failures, weigh = [], live.network.pipeline.weigh
 
-    def fails_once(frame, measures):
-        return 1 / 0 if frame.number[-1] * HOUR == day(20) else weigh(frame, measures)
+    def fails_once(frame, results):
+        return 1 / 0 if frame.number[-1] * HOUR == day(20) else weigh(frame, results)
 
     monkeypatch.setattr(live.network.pipeline, "weigh", fails_once)
     live.send(batch)

@@ -6,9 +6,7 @@ import weakref
 import numpy as np
 import pytest
 
-from metvigil.monitor import running
 from metvigil.monitor.batch import Batch, Observation
-from metvigil.monitor.block import log_ratio, only, or_else
 from metvigil.monitor.checks.day.gaps import LEAST_HOURS, SILENT_READINGS, losses
 from metvigil.monitor.hours import MEASURED, hourly_values, pooled, without
 from metvigil.monitor.judge import model
@@ -23,6 +21,8 @@ from metvigil.monitor.traits import CONTINUOUS, traits_of
 from metvigil.monitor.variables import VARIABLES, Variable
 from metvigil.monitor.weather import calibration
 from metvigil.stats._depth_scores import own_cloud_depths
+from metvigil.stats._logarithm import log_of_ratio
+from metvigil.stats.modal import modal_depth, own_reference_depths
 from metvigil.stats.tukey import tukey_depth
 
 
@@ -63,39 +63,6 @@ def test_the_prediction_is_the_conditional_mean_given_those_who_report(fitted, m
     surprise = values[0, model["neighbours"][used]] - model["intercept"][used, 0] - slope * mean
     assert told[predict.EXPECTED, 0, 0] == pytest.approx(mean + gain @ surprise, rel=1e-5)
     assert told[predict.SIGMA, 0, 0] == pytest.approx(np.sqrt(prior - gain @ slope * prior), rel=1e-4)
-
-
-@pytest.fixture
-def series():
-    rng = np.random.default_rng(1)
-    return np.where(rng.random((60, 5)) < 0.2, np.nan, rng.normal(size=(60, 5))).astype(np.float32)
-
-
-def test_running_means_and_peaks_fade_with_the_hours(series):
-    fading = 0.9 ** np.arange(len(series))[::-1, None]
-    mean = running.means(series, np.array([10], np.float32), np.zeros((2, 1, 5), np.float32))[0, -1]
-    np.testing.assert_allclose(
-        mean, np.nansum(series * fading, 0) / ((series == series) * fading).sum(0), 1e-4
-    )
-    peak = running.apply(running.peaks, series, 10.0, np.zeros(5, np.float32))[-1]
-    np.testing.assert_allclose(peak, np.nanmax(series * fading, axis=0), 1e-5)
-
-
-def test_a_baseline_is_the_mean_of_the_earlier_values_of_those_that_learn(series):
-    learns = np.array([True, True, True, True, False])
-    last = running.apply(running.baseline, series, learns, 100.0, np.zeros((2, 5), np.float32))[-1]
-    np.testing.assert_allclose(last, np.where(learns, np.nanmean(series[:-1], axis=0), np.nan), 1e-4)
-
-
-def test_a_sensor_is_set_beside_its_neighbours_and_its_station_s_other_sensors(series):
-    series, others = np.nan_to_num(series), np.array([[1, 2, -1]] * 5)
-    pair = series[:, 1:3]
-    np.testing.assert_allclose(
-        running.among(series, others)[:, :, 0], [pair.mean(1), pair.min(1), pair.max(1)], 1e-5
-    )
-    colocated = running.colocated_mean(series, np.array([0, 0, 0, 1, 2]))
-    np.testing.assert_allclose(colocated[:, 0], pair.mean(axis=1), atol=1e-6)
-    assert np.isnan(colocated[:, 3:]).all()
 
 
 @pytest.mark.parametrize("name", ["air_temperature", "precipitation", "wind_direction"])
@@ -150,25 +117,6 @@ def test_stored_records_open_in_a_layout_that_has_gained_a_field():
     assert new.tolist() == [((0.0, 2.0), 1)]
 
 
-def test_a_table_is_masked_filled_and_divided_as_its_rows_are(series):
-    other = series[::-1]
-    for function, arguments in (
-        (only, (other > 0, series)),
-        (or_else, (series, other)),
-        (lambda first, second: log_ratio(first, second, 0.1), (series, other)),
-    ):
-        by_row = [function(*rows) for rows in zip(*arguments, strict=True)]
-        np.testing.assert_allclose(function(*arguments), by_row, atol=1e-6)
-
-
-def test_the_same_hour_s_mean_is_that_of_the_earlier_days(series):
-    state, days = np.zeros((2, 24, 5), np.float32), np.nan_to_num(series).reshape(6, 10, 5)
-    means = [running.apply(running.same_hour, day, 14, 30.0, state) for day in days]
-    assert np.isnan(means[0]).all()
-    np.testing.assert_allclose(means[-1], days[:-1].mean(axis=0), atol=1e-6)
-    assert not state[:, :14].any()
-
-
 @pytest.mark.parametrize("an_hour", [1, 6])
 def test_a_day_s_losses_leave_out_its_silences(an_hour):
     rng = np.random.default_rng(1)
@@ -183,6 +131,26 @@ def test_a_day_s_losses_leave_out_its_silences(an_hour):
     lost = np.maximum(due - (given * counted).sum(axis=0), 0)
     assert lost.any()
     np.testing.assert_array_equal(losses(given.astype(np.float32), np.ones(200, np.float32)), [due, lost])
+
+
+def test_the_logarithm_that_runs_on_vectors_is_exact_to_rounding():
+    pairs = np.exp(np.random.default_rng(1).normal(0, 1, (2000, 2)) * np.linspace(0, 30, 2000)[:, None])
+    np.testing.assert_allclose(
+        [log_of_ratio(*pair) for pair in pairs], np.log(np.divide(*pairs.T)), 1e-14, 1e-13
+    )
+
+
+def test_a_day_s_depth_among_its_own_days_is_the_modal_one():
+    rng, sizes = np.random.default_rng(1), np.array([5, 20, 50], np.int32)
+    today, earlier = (
+        rng.normal(size=(8, 3)).astype(np.float32),
+        rng.normal(size=(20, 8, 3)).astype(np.float32),
+    )
+    days = [earlier[:size, :, case] for case, size in enumerate(sizes)]
+    exact = [modal_depth(today.T[[case]], own, bandwidth=2)[0] / len(own) for case, own in enumerate(days)]
+    np.testing.assert_allclose(
+        own_reference_depths(today, earlier, sizes, np.full(3, 2, np.float32)), exact, 1e-5
+    )
 
 
 def test_a_day_s_depth_in_its_own_cloud_is_tukey_s_even_with_ties():
@@ -212,9 +180,9 @@ def test_the_forest_s_sum_is_that_of_its_leaves_until_it_falls_under_a_floor(eve
     )
 
 
-def test_a_block_s_series_are_freed_without_the_garbage_collector():
+def test_a_frame_s_series_are_freed_without_the_garbage_collector():
     live, seen = Live(MonitorSettings()), []
-    live.network.views.note = lambda found: seen.append(weakref.ref(found.frame.series["score"]))
+    live.network.views.note = lambda found: seen.append(weakref.ref(found.frame.series["value"]))
     gc.disable()
     try:
         live.send(

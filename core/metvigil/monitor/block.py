@@ -1,46 +1,73 @@
-"""What a check is given: some hours of one UTC day, and running statistics that are stored by name."""
+"""What a check is given: formulas for its sensors' series, and running statistics that are stored by name."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
-from metvigil.monitor import running
+from metvigil._compiled import compiled
+from metvigil.monitor.formulas import operations as op
+from metvigil.monitor.formulas.formula import Formula, Recording
+from metvigil.monitor.formulas.running import USUAL_SPAN
+from metvigil.monitor.frame import MOST_SCORE, Frame, Linked
 from metvigil.monitor.memory import Memory
-from metvigil.monitor.running import Series, apply
-from metvigil.monitor.sensors import Columns, Fact, Sensors
-from metvigil.monitor.settings import MonitorSettings
+from metvigil.monitor.neighbours.model import NEIGHBOURS
+from metvigil.monitor.neighbours.select import NEARBY
+from metvigil.monitor.now import Now, Suited
+from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.series import Operand, Series, only, or_zero
+from metvigil.monitor.variables import Variable
 
-#: A score is clipped here, so that one wild hour does not pass for a lasting error.
-MOST_SCORE = 5.0
-_NAN, _SINGLE, _BOOL = np.float32(np.nan), np.dtype(np.float32), np.dtype(np.bool_)
+#: What a program is run with: the frame, and each check's memory.
+Context = tuple[Frame, Mapping[str, Memory]]
 
-
-class Among(NamedTuple):
-    mean: Series
-    least: Series
-    greatest: Series
+_LINKS_EACH = {"neighbours": NEIGHBOURS, "nearby": NEARBY}
 
 
 @dataclass(slots=True)
-class Frame:
-    """The same hours for all of a network's sensors. `Block` describes the series."""
+class Board:
+    """What the checks' blocks have asked for."""
 
     sensors: Sensors
-    number: NDArray[np.int64]
-    #: Whether these are the first hours that are run of their day.
-    new_day: bool
-    series: dict[str, NDArray[Any]]
-    #: By sensor.
-    learns: NDArray[np.bool_]
-    #: A row for each sensor, padded with −1.
-    neighbours: NDArray[np.int64]
-    nearby: NDArray[np.int64]
-    #: What blocks have worked out, by the `id` of their columns. Checks that suit the same sensors share it.
-    parts: dict[int, dict[str, Any]] = field(default_factory=dict)
+    recording: Recording = field(default_factory=Recording)
+    #: The frame's series that are used, and those that checks offer.
+    given: dict[str, Formula] = field(default_factory=dict)
+    offered: dict[str, Formula] = field(default_factory=dict)
+    #: By check and name, the first cell of a state and its shape.
+    states: dict[tuple[str, str], tuple[int, tuple[int, ...]]] = field(default_factory=dict)
+    #: By where it starts, whose links a table must hold.
+    links: dict[int, tuple[Linked, Columns]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Among:
+    """A series at each sensor's neighbours, or at its nearby sensors. Unknown values are left out."""
+
+    series: Formula
+    links: int
+    each: int
+
+    @property
+    def mean(self) -> Formula:
+        return self._over(op.LINKED_MEAN, self.series)
+
+    @property
+    def count(self) -> Formula:
+        return self._over(op.LINKED_TOTAL, self.series == self.series)
+
+    @property
+    def greatest(self) -> Formula:
+        return self._over(op.LINKED_GREATEST, self.series)
+
+    @property
+    def least(self) -> Formula:
+        return self._over(op.LINKED_GREATEST, -self.series) * -1  # type: ignore[no-any-return]
+
+    def _over(self, operation: int, series: Formula) -> Formula:
+        return series.recording.add(operation, series.columns, series, links=self.links, extent=self.each)
 
 
 class _Shared:
@@ -49,29 +76,26 @@ class _Shared:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, block: "Block", owner: type) -> Series:
-        series = block.__dict__[self._name] = block.shared(self._name)
-        return series
+    def __get__(self, block: "Block", owner: type) -> Formula:
+        return block.shared(self._name)
 
 
-class Block:
+class Block(Suited):
     """Each series has a row an hour, and a column for each sensor that the check suits. NaN is unknown.
 
-    A check must make the same calls in every block, since each call advances what is stored under its name.
-    It must not change the series that it is given, which other checks share.
+    A check is given its block once, and the formulas that it writes are then worked out for every hour.
     """
-
-    # The other attributes are one of the frame's `parts`. The frame among them would make a cycle.
-    __slots__ = "__dict__", "_memory", "frame"
 
     #: The hourly value in the variable's unit, and on the scale on which errors are of one size.
     value, scaled = _Shared(), _Shared()
     #: As in `SensorHours`.
     count, given, failed, below, above = _Shared(), _Shared(), _Shared(), _Shared(), _Shared()
-    #: 1 where any of the station's sensors gave a number, else 0.
+    #: Whether any of the station's sensors gave a number.
     heard = _Shared()
     #: The usual number of hours from one value to the next, and the hours watched so far.
     cadence, age = _Shared(), _Shared()
+    #: Whether the sensor has neighbours, and whether it was free of alarms at midnight.
+    compared, learns = _Shared(), _Shared()
     #: What the neighbours predict, in the variable's unit and on that scale.
     expected, scaled_expected = _Shared(), _Shared()
     #: The value less that, in standard errors that widen in restless weather; and the same, clipped.
@@ -91,274 +115,209 @@ class Block:
     #: BARD's probability that the sensor is in an abnormal segment, and what shared weather explains.
     abnormal, weather = _Shared(), _Shared()
 
-    def __init__(self, frame: Frame, columns: Columns, memory: Memory) -> None:
-        self.frame, self._memory = frame, memory.align(columns)
-        self.__dict__ = frame.parts.setdefault(id(columns), {})
-        if not self.__dict__:
-            self.columns, self.number, self.new_day = columns, frame.number, frame.new_day
-            self.shape = len(frame.number), len(columns)
-            self._cuts: dict[object, NDArray[Any]] = {}
-            #: False for a sensor that was under alarm at midnight.
-            self.learns: NDArray[np.bool_] = frame.learns[columns]
-            self._started = None if np.count_nonzero(self.age[0]) == len(columns) else self.age > 0
-            self._first_slot = (int(frame.number[0]) - 1) % 24
+    def __init__(self, board: Board, check: str, columns: Columns) -> None:
+        super().__init__(board.sensors, columns)
+        self._board, self._recording, self._check = board, board.recording, check
 
-    @cached_property
-    def best_residual(self) -> Series:
+    @property
+    def best_residual(self) -> Formula:
         """The residual against the neighbours, or against the sensor's own forecast where it has none."""
-        return (
-            self.residual if self.compared.all() else np.where(self.compared, self.residual, self.own_score)
-        )
+        return self.value.then(op.WHERE, self.compared, self.residual, self.own_score)
 
-    @cached_property
-    def best_score(self) -> Series:
+    @property
+    def best_score(self) -> Formula:
         """The same, clipped."""
         return self.best_residual.clip(-MOST_SCORE, MOST_SCORE)
 
-    @cached_property
-    def compared(self) -> NDArray[np.bool_]:
-        """Whether each sensor has neighbours."""
-        return np.asarray(self.links("neighbours").max(axis=1) >= 0)
-
-    @cached_property
-    def known(self) -> NDArray[np.bool_]:
+    @property
+    def known(self) -> Formula:
         """Where there is a value."""
-        return np.asarray(self.value == self.value)
+        return self.value.then(op.EQUAL, self.value, self.value)
 
-    @cached_property
-    def resting(self) -> NDArray[np.bool_]:
+    @property
+    def resting(self) -> Formula:
         """Calm, saturated, dark or dry: where a healthy sensor may stay for long."""
-        return np.asarray(
-            (self.value <= self.traits["rests_below"]) | (self.value >= self.traits["rests_above"])
-        )
+        value, traits = self.value, self.traits
+        return self.series((value <= traits["rests_below"]) | (value >= traits["rests_above"]))
 
-    @cached_property
-    def opposite(self) -> Series:
+    @property
+    def opposite(self) -> Formula:
         """For a thermometer the score of its station's hygrometer, and the other way round.
 
         A warm spot is a dry one, so weather moves the two opposite ways and a fault does not.
         """
-        return running.picked(self.frame.series["score"], self.fixed(_opposites))
+        humid, colocated = self.sensors.traits["rests_above"] < np.inf, self.sensors.colocated
+        thermometer = np.where(humid, colocated("air_temperature"), -1)
+        others = np.where(self.sensors.traits["shielded"] > 0, colocated("relative_humidity"), thermometer)
+        return self._picked(self._whole("score"), others[self.columns])
 
-    @property
-    def settings(self) -> MonitorSettings:
-        return self.frame.sensors.settings
+    def hour_in(self, period: int) -> Formula:
+        """Each hour's number, modulo `period`."""
+        return self._recording.add(op.CLOCK, self.columns, number=period)
 
-    @property
-    def day(self) -> int:
-        """Days since 1970."""
-        return (int(self.number[0]) - 1) // 24
+    def series(self, values: Operand | float) -> Formula:
+        """A number, a number a sensor, or a formula of other sensors, as a formula of the block's."""
+        if not isinstance(values, Formula):
+            return self._recording.constant(self.columns, np.asarray(values))
+        return values if values.columns is self.columns else self._picked(values, self.columns)
 
-    @cached_property
-    def traits(self) -> NDArray[Any]:
-        return self.fixed(_traits)
+    def part(self, suits: Callable[[Variable], bool]) -> "Block | None":
+        """A block of some of the sensors, if there are any such. It can store nothing."""
+        return Block(self._board, "", columns) if len(columns := self.sensors.suited(suits)) else None
 
-    @property
-    def place(self) -> NDArray[np.float64]:
-        """Latitudes, longitudes and elevations."""
-        return self.frame.sensors.place[:, self.columns]
-
-    @cached_property
-    def station(self) -> Columns:
-        return self.frame.sensors.station[self.columns]
-
-    @property
-    def stations(self) -> tuple[Columns, Columns]:
-        """The place of each station's first sensor in the block, and each sensor's place among those."""
-        return self.fixed(_stations)
-
-    def fixed(self, derive: Callable[[Sensors, Columns], Fact]) -> Fact:
-        """Something about the block's sensors that holds until a sensor is added, removed or moved."""
-        return self.frame.sensors.about(self.columns, derive)
-
-    def links(self, name: str) -> NDArray[np.int64]:
-        """Each sensor's `neighbours`, or its `nearby` sensors, as places among the block's columns."""
-        if (links := self._cuts.get(key := ("links", name))) is None:
-            numbers = getattr(self.frame, name).take(self.columns, axis=0)
-            links = self._cuts[key] = self.fixed(_places).take(numbers)
-        return links
-
-    def colocated(self, variable: str, series: str = "value") -> Series:
+    def colocated(self, variable: str, series: str = "value") -> Formula:
         """A series of each station's sensor of another variable."""
-        if (theirs := self._cuts.get(key := ("colocated", variable, series))) is None:
-            others = self.frame.sensors.colocated(variable)[self.columns]
-            theirs = self._cuts[key] = running.picked(self.frame.series[series], others)
-        return theirs
+        return self._picked(self._whole(series), self.sensors.colocated(variable)[self.columns])
 
-    def share(self, name: str, series: NDArray[Any]) -> None:
+    def share(self, name: str, series: Operand) -> None:
         """Offer a series to the checks that run later. Hour checks run before day checks, each by name."""
-        self.frame.series[name] = running.picked(series, self.fixed(_places)[:-1])
+        if self._check not in self.settings.disabled_detectors:
+            self._board.offered[name] = self.series(series)
 
-    def shared(self, name: str) -> Series:
+    def shared(self, name: str) -> Formula:
         """A series of the frame by its name. It is NaN if the check that offers it is switched off."""
-        if (series := self._cuts.get(name)) is None:
-            if (series := self.frame.series.get(name)) is None:
-                return np.full(self.shape, np.nan, np.float32)
-            if len(self.columns) < series.shape[1]:
-                single = series.dtype == _SINGLE
-                series = running.picked(series, self.columns) if single else series.take(self.columns, axis=1)
-            self._cuts[name] = series
-        return series
+        return self.series(self._whole(name))
 
-    def at_station(self, series: NDArray[Any]) -> Series:
+    def station_total(self, series: Operand) -> Formula:
+        """The sum over the station's sensors in the block."""
+        firsts, member = self.stations
+        links = self._recording.link(firsts[member])
+        return self._recording.add(op.GROUP_TOTAL, self.columns, or_zero(series), links=links)
+
+    def at_station(self, series: Operand) -> Formula:
         """The mean over the station's other sensors in the block."""
-        return running.colocated_mean(plain(series), self.station)
+        known = series == series
+        return self.series(
+            (self.station_total(series) - or_zero(series)) / (self.station_total(known) - known)
+        )
 
-    def at_neighbours(self, series: NDArray[Any]) -> Among:
+    def at_neighbours(self, series: Operand) -> Among:
         """Over the sensors that each one is compared with."""
         return self._among(series, "neighbours")
 
-    def at_nearby(self, series: NDArray[Any]) -> Among:
+    def at_nearby(self, series: Operand) -> Among:
         """Over the nearest sensors of the same variable, however well they agree."""
         return self._among(series, "nearby")
 
-    def state(self, name: str, *shape: int, dtype: DTypeLike = _SINGLE) -> NDArray[Any]:
-        """An array of the check's own, with the sensors on its last axis. It starts as zeros."""
-        return self._memory.array(name, shape, dtype)
-
-    def anchors(self, name: str, count: int) -> NDArray[np.int64]:
-        """The neighbours that `choose_anchors` kept, as a row of places for each of `count`; −1 for none."""
-        return self.fixed(_places).take(self._memory.links(name, count) - 1)
-
-    def choose_anchors(self, name: str, count: int, lost: NDArray[np.bool_]) -> None:
-        """Fill each sensor's empty and `lost` places with its best neighbours that it has not kept yet."""
-        kept = self._memory.links(name, count)
-        kept[lost] = 0
-        offered = self.frame.neighbours[self.columns] + 1
-        for place in range(count):
-            free = (offered > 0) & ~(offered[:, :, None] == kept.T[:, None]).any(axis=2)
-            best = offered[np.arange(len(offered)), free.argmax(axis=1)] * free.any(axis=1)
-            kept[place] = np.where(kept[place] > 0, kept[place], best)
-
-    def means(self, name: str, series: NDArray[Any], *spans: float) -> NDArray[np.float32]:
+    def means(self, name: str, series: Operand, *spans: float) -> list[Formula]:
         """The exponentially weighted means over about so many hours."""
-        state = self._memory.array(name, (2, len(spans)))
-        return running.means(self._since_start(series), _spans(spans), state)
+        series, rows = self._since_start(series), self._rows(name, 2, len(spans))
+        return [self._running(op.MEAN, rows[n :: len(spans)], span, series) for n, span in enumerate(spans)]
 
-    def mean(self, name: str, series: NDArray[Any], span: float) -> Series:
-        state = self._memory.array(name, (2, 1))
-        return running.means(self._since_start(series), _spans(span), state)[0]  # type: ignore[no-any-return]
+    def mean(self, name: str, series: Operand, span: float) -> Formula:
+        return self.means(name, series, span)[0]
 
-    def peak(self, name: str, series: NDArray[Any], span: float) -> Series:
+    def peak(self, name: str, series: Operand, span: float) -> Formula:
         """The largest value of about the last `span` hours."""
-        return apply(running.peaks, series, float(span), self._memory.array(name, ()))
+        return self._running(op.PEAK, self._rows(name), span, series)
 
-    def standardised(self, name: str, series: NDArray[Any], guess: float) -> Series:
+    def standardised(self, name: str, series: Operand, guess: float) -> Formula:
         """The series over its usual size at this sensor, of which `guess` is a first guess."""
-        state = self._memory.array(name, (2,))
-        return apply(running.over_usual, self._since_start(series), self.learns, float(guess), state)
+        return self._running(
+            op.OVER_USUAL, self._rows(name, 2), guess, self._since_start(series), self.learns
+        )
 
-    def baseline(self, name: str, series: NDArray[Any], span: float = running.USUAL_SPAN) -> Series:
+    def baseline(self, name: str, series: Operand, span: float = USUAL_SPAN) -> Formula:
         """The mean of about `span` earlier values, without those under alarm."""
-        state = self._memory.array(name, (2,))
-        return apply(running.baseline, self._since_start(series), self.learns, float(span), state)
+        return self._running(op.BASELINE, self._rows(name, 2), span, self._since_start(series), self.learns)
 
-    def previous(self, name: str, series: NDArray[Any]) -> Series:
+    def previous(self, name: str, series: Operand) -> Formula:
         """The last known value before each hour."""
-        return apply(running.previous, series, self._memory.array(name, (2,)))
+        return self._running(op.PREVIOUS, self._rows(name, 2), 0, series)
 
-    def total(self, name: str, series: NDArray[Any], restart: NDArray[np.bool_]) -> Series:
+    def total(self, name: str, series: Operand | float, restart: Operand) -> Formula:
         """The sum since the last hour in which `restart` held."""
-        return apply(running.totals, series, np.ascontiguousarray(restart), self._memory.array(name, ()))
+        return self._running(op.TOTAL, self._rows(name), 0, series, restart)
 
-    def hours_since(self, name: str, restart: NDArray[np.bool_]) -> Series:
+    def hours_since(self, name: str, restart: Operand) -> Formula:
         """The hours since the last one in which `restart` held."""
-        return self.total(name, self._ones, restart)
+        return self.total(name, 1, restart)
 
-    def faded(self, name: str, series: NDArray[Any], by: NDArray[Any], span: float) -> Series:
+    def faded(self, name: str, series: Operand, by: Operand, span: float) -> Formula:
         """The sum over the time in which about the last `span` of another series went by."""
-        return apply(running.faded, series, plain(by), float(span), self._memory.array(name, ()))
+        return self._running(op.FADED, self._rows(name), span, series, by)
 
-    def same_hour(self, name: str, series: NDArray[Any], days: float) -> Series:
+    def same_hour(self, name: str, series: Operand, days: float) -> Formula:
         """The mean of the values at this hour of the day, on about so many earlier days."""
-        state = self._memory.array(name, (2, 24))
-        return apply(running.same_hour, series, self._first_slot, float(days), state)
+        return self._running(op.SAME_HOUR, self._rows(name, 2, 24), days, series, 1)
 
-    def yesterday(self, name: str, series: NDArray[Any]) -> Series | None:
-        """Gather a series. At the start of a day, give the 24 hours of the day before."""
-        state = self._memory.array(name, (2, 24))
-        whole = running.take_day(state) if self.new_day else None
-        running.put_hours(plain(series), self._first_slot, state)
-        return whole
+    def call(self, function: Callable[..., Any], *series: Operand, gives: int) -> list[Formula]:
+        """For each run of hours, call `function` with a `Now` and the values of the series.
 
-    def daily(self, name: str, values: NDArray[Any] | None) -> Series:
-        """Hold one value a sensor through the day. None keeps the last ones."""
-        state = self._memory.array(name, (2,))
-        if values is not None:
-            state[0], state[1] = values, values == values
-        return running.held(len(self.number), state)
+        It must leave those as they are. It `gives` so many new ones, as an array or a sequence.
+        """
+        check, columns = self._check, self.columns
 
-    @cached_property
-    def _ones(self) -> Series:
-        return np.ones(self.shape, np.float32)
+        def call(context: Context, *values: Series) -> Any:
+            return function(Now(context[0], columns, context[1][check] if check else Memory()), *values)
 
-    def _among(self, series: NDArray[Any], links: str) -> Among:
-        found = running.among(plain(series), self.links(links))
-        return Among(found[0], found[1], found[2])
+        return self._recording.call(call, columns, gives, *map(self.series, series))
 
-    def _since_start(self, series: NDArray[Any]) -> NDArray[Any]:
+    def daily(
+        self, function: Callable[..., Any], *series: Operand, gives: int, **yesterday: Operand
+    ) -> list[Formula]:
+        """At the start of each day, call `function` with a `Now` and the first hour of each of the `series`.
+
+        By name, it is also given the 24 hours of the day before. It `gives` so many rows with a value a
+        sensor, and each is held through the day.
+        """
+        check, columns, names = self._check, self.columns, list(yesterday)
+
+        def call(context: Context, *values: Series) -> None:
+            if context[0].new_day:
+                now = Now(context[0], columns, context[1][check])
+                days = {name: _take_day(now.state(name, 2, 24)) for name in names}
+                now.state("held", gives)[:] = function(now, *[each[0] for each in values], **days)
+                now.state("holds").fill(1)
+
+        gathered = [self.series(each) for each in yesterday.values()]
+        self._recording.call(call, columns, 0, *map(self.series, series))
+        for name, each in zip(names, gathered, strict=True):
+            self._running(op.GATHER, self._rows(name, 2, 24), 0, each)
+        holds = self._running(op.REPEAT, self._rows("holds"), 0)
+        return [only(holds, self._running(op.REPEAT, [row], 0)) for row in self._rows("held", gives)]
+
+    def _rows(self, name: str, *shape: int) -> list[int]:
+        """Where each row of a new state starts."""
+        if (self._check, name) in self._board.states or not self._check:
+            raise ValueError(f"{name!r} cannot be stored twice, or in a part of a block")
+        start = self._recording.reserve(math.prod(shape) * len(self.columns))
+        self._board.states[self._check, name] = start, shape
+        return [start + row * len(self.columns) for row in range(math.prod(shape))]
+
+    def _running(self, operation: int, rows: list[int], number: float, *operands: Operand | float) -> Formula:
+        """The first half of the `rows` hold its levels, and the second their counts, if it has any."""
+        state, series = (rows[0], rows[len(rows) // 2]), map(self.series, operands)
+        return self._recording.add(operation, self.columns, *series, state=state, number=number)
+
+    def _whole(self, name: str) -> Formula:
+        if name in self._board.offered:
+            return self._board.offered[name]
+        if name not in self._board.given:
+            self._board.given[name] = self._recording.given(self.sensors.everyone)
+        return self._board.given[name]
+
+    def _picked(self, series: Formula, numbers: Columns) -> Formula:
+        links = self._recording.link(Suited(self.sensors, series.columns).places[numbers])
+        return self._recording.add(op.PICK, self.columns, series, links=links, extent=len(series.columns))
+
+    def _among(self, series: Operand, name: Linked) -> Among:
+        blank = np.full((len(self.columns), _LINKS_EACH[name]), -1)
+        start = self._recording.link(blank, (name, id(self.columns)))
+        self._board.links[start] = name, self.columns
+        return Among(self.series(series), start, _LINKS_EACH[name])
+
+    def _since_start(self, series: Operand) -> Formula:
         """A sensor may be enrolled long before its first value, and must learn nothing from that time."""
-        return series if self._started is None else only(self._started, series)
+        return self.series(only(self.age > 0, series))
 
 
-def only(condition: NDArray[np.bool_], series: NDArray[Any]) -> Series:
-    """The series where the condition holds, and NaN elsewhere."""
-    if condition.shape == series.shape and series.ndim == 2:
-        return apply(running.only, series, np.ascontiguousarray(condition, _BOOL))
-    return np.where(condition, series, _NAN)
-
-
-def where_known(known: NDArray[Any], condition: NDArray[np.bool_]) -> Series:
-    """A condition as 1 or 0, and NaN where `known` is."""
-    return only(known == known, condition)
-
-
-def or_else(series: NDArray[Any], other: NDArray[Any]) -> Series:
-    """The series, and where that is unknown another."""
-    if series.ndim == 2 and series.shape == other.shape:
-        return apply(running.or_else, series, plain(other))
-    return np.where(series == series, series, other)
-
-
-def or_zero(series: NDArray[Any]) -> Series:
-    """The series, with 0 where it is unknown."""
-    return or_else(series, np.zeros(series.shape, _SINGLE))
-
-
-def log_ratio(first: NDArray[Any], second: NDArray[Any], floor: float) -> Series:
-    """The logarithm of a ratio that is near 1 where both are under `floor`."""
-    if first.ndim == 2 and first.shape == second.shape:
-        return np.log(apply(running.ratio, first, plain(second), float(floor)))
-    return np.asarray(np.log((np.maximum(first, 0) + floor) / (np.maximum(second, 0) + floor)))
-
-
-def plain(series: NDArray[Any]) -> Series:
-    """The one form that kernels are compiled for."""
-    return np.ascontiguousarray(series, _SINGLE)
-
-
-@cache
-def _spans(spans: float | tuple[float, ...]) -> NDArray[np.float32]:
-    return np.array(spans, np.float32, ndmin=1)
-
-
-def _traits(sensors: Sensors, columns: Columns) -> NDArray[Any]:
-    return sensors.traits.take(columns)
-
-
-def _places(sensors: Sensors, columns: Columns) -> Columns:
-    """By sensor number, its place among the columns, or −1. The number −1 has none too."""
-    places = np.full(len(sensors) + 1, -1)
-    places[columns] = np.arange(len(columns))
-    return places
-
-
-def _stations(sensors: Sensors, columns: Columns) -> tuple[Columns, Columns]:
-    return np.unique(sensors.station[columns], return_index=True, return_inverse=True)[1:]
-
-
-def _opposites(sensors: Sensors, columns: Columns) -> Columns:
-    thermometer = np.where(sensors.traits["rests_above"] < np.inf, sensors.colocated("air_temperature"), -1)
-    return np.where(sensors.traits["shielded"] > 0, sensors.colocated("relative_humidity"), thermometer)[
-        columns
-    ]
+@compiled
+def _take_day(day: NDArray[np.float32]) -> Series:
+    """The values that were gathered, which are then forgotten."""
+    out = np.empty(day.shape[1:], np.float32)
+    for hour in range(len(out)):
+        for column in range(day.shape[2]):
+            value = day[0, hour, column]
+            out[hour, column], day[1, hour, column] = value if day[1, hour, column] else np.float32(np.nan), 0
+    return out

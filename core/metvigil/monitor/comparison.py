@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled_in_place
-from metvigil.monitor import own_past, running, sun
-from metvigil.monitor.block import MOST_SCORE, Frame, only
+from metvigil.monitor import own_past, sun
 from metvigil.monitor.flags import DOUBTED
+from metvigil.monitor.frame import Frame
 from metvigil.monitor.hours import MEASURED
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.neighbours import predict as by
@@ -16,6 +16,7 @@ from metvigil.monitor.neighbours.model import MODEL
 from metvigil.monitor.neighbours.refit import neighbours_of
 from metvigil.monitor.neighbours.select import NEARBY
 from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.series import only
 from metvigil.monitor.table import Table
 from metvigil.monitor.times import HOUR
 from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, SPEED, nature_code
@@ -23,8 +24,6 @@ from metvigil.monitor.variables import Variable
 
 #: Below this wind speed, in m/s, directions are too local to compare.
 LIGHT_WIND = 1.2
-#: A sensor's side is that of its mean score over this many hours.
-SIDE_HOURS = 30.0
 #: An hour is judged once this many of the sensor's neighbours have arrived, or half of them.
 ENOUGH_NEIGHBOURS = 3
 #: The warmest hourly value is stamped about this many hours after noon.
@@ -71,15 +70,13 @@ class Comparison:
             name: table.read(name, first, last).astype(np.float32, copy=False) for name in MEASURED
         }
         value = series["value"]
-        series["waiting"] = np.zeros(value.shape, np.bool_)
         if pending is not None:
-            series["waiting"] = _waiting(value, pending, neighbours)
-            value[series["waiting"]] = np.nan
+            value[_waiting(value, pending, neighbours)] = np.nan
         noon, unfailed = self._noon(new_day), series["failed"] == 0
         own = own_past.own_scores(self.pasts, traits, first, value, learns & unfailed)
         scaled, cadence, circular = own[own_past.SCALED], own[own_past.CADENCE], traits["nature"] == DIRECTION
         wind = sensors.colocated("wind_speed")
-        if vanes := circular.any():
+        if circular.any():
             scaled[(value.take(wind, axis=1) < LIGHT_WIND) & (circular & (wind >= 0))] = np.nan
         history = only(unfailed, scaled)
         sound = learns & (history == history)
@@ -87,46 +84,34 @@ class Comparison:
         nearby = np.ascontiguousarray(self.nearby.T) - 1
         by.predict_amounts(nearby, traits, value, sound, cadence, self._memory.get("owed"), told)
 
-        error = value - told[by.IN_UNITS]
-        if vanes:
-            error[:, circular] = (error[:, circular] + 180) % 360 - 180
-        # Where no tolerance is stated, an error matters if it is large beside the hour-to-hour changes.
-        tolerance = traits["tolerance"].astype(np.float32)
-        unit = (
-            tolerance if tolerance.all() else np.where(tolerance > 0, tolerance, own[own_past.FORECAST_SIGMA])
-        )
-        residual = told[by.RESIDUAL] / told[by.VOLATILITY]
-        score = residual.clip(-MOST_SCORE, MOST_SCORE)
-        compared = (neighbours >= 0).any(axis=1)
-        leaning = score if compared.all() else np.where(compared, score, own[own_past.DEPARTURE])
-        lean = running.means(leaning, np.array([SIDE_HOURS], np.float32), self._memory.get("side", 2, 1))[0]
-        given = (series["given"] > 0).astype(np.float32)
+        best = neighbours[:, 0]
         series |= {
+            "learns": learns,
+            "compared": neighbours.max(axis=1) >= 0,
+            "by_reference": (best >= 0) & sensors.reference[best],
+            "quality": self.models["quality"],
             "scaled": scaled,
-            "heard": np.fmax(given, running.colocated_mean(given, sensors.station) > 0),
             "cadence": cadence,
             "age": own[own_past.AGE],
-            "expected": told[by.IN_UNITS],
-            "scaled_expected": told[by.EXPECTED],
-            "residual": residual,
-            "score": score,
-            "error": only(score == score, error / unit),
-            "plain_score": told[by.PLAIN].clip(-MOST_SCORE, MOST_SCORE),
-            "side": 1 - 2 * (lean < 0).astype(np.float32),
             "own_score": own[own_past.OWN_SCORE],
             "departure": own[own_past.DEPARTURE],
-            "change": own[own_past.CHANGE] / unit,
+            "change_in_units": own[own_past.CHANGE],
+            "own_sigma_in_units": own[own_past.FORECAST_SIGMA],
+            "expected": told[by.IN_UNITS],
+            "scaled_expected": told[by.EXPECTED],
+            "steady_residual": told[by.RESIDUAL],
+            "plain_residual": told[by.PLAIN],
             "volatility": told[by.VOLATILITY],
             "witnesses": told[by.WITNESSES],
-            "sigma": told[by.SIGMA_IN_UNITS] / unit,
-            "own_sigma": own[own_past.FORECAST_SIGMA] / unit,
-            "quality": self.models["quality"][None].repeat(len(value), axis=0),
-        } | self._time_of_day(number, noon)
+            "sigma_in_units": told[by.SIGMA_IN_UNITS],
+            "sun": self._sun(number),
+            "noon": noon,
+        }
         table.write("history", first, history)
         table.write("expected", first, told[by.IN_UNITS])
         table.write("sigma", first, told[by.SIGMA_IN_UNITS])
         self._estimate(table, first, last, told, own[own_past.FORECAST_SIGMA])
-        return Frame(sensors, number, new_day, series, learns, neighbours, nearby)
+        return Frame(sensors, number, new_day, series, neighbours, nearby)
 
     def _noon(self, new_day: bool) -> NDArray[np.float32]:
         """The UTC hour of each station's noon: from its longitude, or else from when it is warmest."""
@@ -137,12 +122,10 @@ class Comparison:
             noon[:] = np.where(thermometer >= 0, phase[thermometer], phase) * 12 / np.pi - WARMEST_AFTER_NOON
         return np.where(longitude == longitude, 12 - longitude / 15, noon).astype(np.float32)
 
-    def _time_of_day(self, number: NDArray[np.int64], noon: NDArray[np.float32]) -> dict[str, NDArray[Any]]:
-        middle = number[:, None] - 0.5
-        angle = ((middle % 24).astype(np.float32) - noon) * np.float32(np.pi / 12)
-        height = np.empty(angle.shape, np.float32)
-        _sun_heights(middle[:, 0] * HOUR, self._sensors.about(self._sensors.everyone, _zeniths), height)
-        return {"sun": height, "day_cosine": np.cos(angle), "day_sine": np.sin(angle)}
+    def _sun(self, number: NDArray[np.int64]) -> NDArray[np.float32]:
+        sensors, height = self._sensors, np.empty((len(number), len(self._sensors)), np.float32)
+        _sun_heights((number - 0.5) * HOUR, sensors.about(sensors.everyone, _zeniths), height)
+        return height
 
     def _estimate(
         self, table: Table, first: int, last: int, told: NDArray[np.float32], own_sigma: NDArray[np.float32]

@@ -19,12 +19,8 @@ class Memory:
         self.arrays = dict(arrays or {})
         self.columns: Columns = self.arrays.pop(_COLUMNS, np.zeros(0, np.int64))
 
-    def get(self, name: str, *shape: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    def get(self, name: str, *shape: int, dtype: DTypeLike = _SINGLE) -> NDArray[Any]:
         """The array of this name. A new name starts blank, and so does one whose form has changed."""
-        return self.array(name, shape, dtype)
-
-    def array(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = _SINGLE) -> NDArray[Any]:
-        """As `get`, for callers that ask hundreds of times an hour."""
         array = self.arrays.get(name)
         if array is None or array.shape[:-1] != shape or (array.dtype is not dtype and array.dtype != dtype):
             array = self.arrays[name] = np.zeros((*shape, len(self.columns)), dtype)

@@ -5,23 +5,24 @@ So late readings need no path of their own: the pipeline goes back to a checkpoi
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, Frame
-from metvigil.monitor.checks.check import Result, measured
+from metvigil.monitor.checking import COMPARISON, Charted, Checking
+from metvigil.monitor.checks.check import measured
 from metvigil.monitor.comparison import Comparison
 from metvigil.monitor.faults.findings import Findings
 from metvigil.monitor.faults.following import Faults
+from metvigil.monitor.frame import Frame, most_hours
 from metvigil.monitor.hours import NEVER
 from metvigil.monitor.judge import context
 from metvigil.monitor.judge.caution import Caution
 from metvigil.monitor.judge.model import sort_of
-from metvigil.monitor.judge.weighing import Judge, Measures
+from metvigil.monitor.judge.weighing import Judge
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.neighbours import refit
 from metvigil.monitor.neighbours.model import FIT_HOURS
@@ -34,8 +35,6 @@ from metvigil.monitor.variables import Nature
 from metvigil.monitor.weather.events import Weather
 from metvigil.monitor.weather.regions import REGION_SIZE
 
-#: A large network's day is run in parts of at most this many values, to bound the memory.
-MOST_VALUES = 100_000
 #: Running faults are marked this often, so that none of their hours leaves the table unmarked.
 MARK_DAYS = 8
 REGROUP_DAYS = 15
@@ -44,7 +43,7 @@ SURE = 2.0
 #: The judge learned references from means of stations. A real model strays for longer, and gave twice the
 #: budget's alarms at Porto Alegre, so a sensor that has nothing else needs this much more.
 REFERENCE_MARGIN = 0.5
-_COMPARISON, _OWN = "#comparison", "#pipeline"
+_OWN = "#pipeline"
 
 #: Notes that JSON can hold, and arrays.
 State = tuple[dict[str, Any], dict[str, NDArray[Any]]]
@@ -59,10 +58,9 @@ class Action(NamedTuple):
 
 
 class Pipeline:
-    """Unless it `keeps_measures` for `weigh`, it hands each over while that is in the processor's cache."""
-
-    def __init__(self, sensors: Sensors, table: Table, *, keeps_measures: bool = True) -> None:
-        self.sensors, self.table, self.keeps_measures = sensors, table, keeps_measures
+    def __init__(self, sensors: Sensors, table: Table) -> None:
+        self.sensors, self.table = sensors, table
+        self._checking: Checking | None = None
         self.judge = Judge(sensors.settings)
         self.faults, self.weather = Faults(sensors, table, self.judge), Weather()
         self._memories: dict[str, Memory] = defaultdict(Memory)
@@ -74,7 +72,7 @@ class Pipeline:
 
     @property
     def comparison(self) -> Comparison:
-        return Comparison(self.sensors, self._memories[_COMPARISON])
+        return Comparison(self.sensors, self._memories[COMPARISON])
 
     @property
     def caution(self) -> Caution:
@@ -108,7 +106,7 @@ class Pipeline:
                 if self._acted <= action.hour < first:
                     self._act(action)
             self._acted = first
-            ends = [last, 24 * (day + 1), first + max(MOST_VALUES // len(self.sensors), 1) - 1]
+            ends = [last, 24 * (day + 1), first + most_hours(self.sensors) - 1]
             end = min([*ends, *(action.hour for action in actions if action.hour >= first)])
             number = np.arange(first, end + 1)
             owed = None if pending is None else number[:, None] >= pending
@@ -131,17 +129,20 @@ class Pipeline:
         times = np.where(times == times, times, number * HOUR)
         frame = self.comparison.frame(self.table, number, new_day, ~self._own("held", np.bool_), pending)
         signals = self._shared_weather(frame, times)
-        results, measures = self._check(frame)
+        checking, caution = self.checking(), self.caution
+        results, raised = checking.run(frame, self._memories), checking.raised()
         if new_day and (regional := np.nanmax(frame.series.get("regional", [0]), initial=0)) > 1:
             signals += self.weather.evidence(float(times[0]), Evidence("network_depth", float(regional), 1.0))
-        log_odds, thresholds = self.weigh(frame, measures), self._thresholds(frame)
-        overruling = self._overruling(results, log_odds.shape)
+        log_odds, thresholds = self.weigh(frame, results), self._thresholds(frame) + caution.total
+        overruling = _overruling(results, raised, caution, log_odds.shape)
         for over in overruling.values():
             log_odds[:] = np.maximum(log_odds, np.where(over, thresholds + SURE, -np.inf))
         # What announced weather explains may go on with a fault, but opens none.
         excused = (frame.series.get("explained", 0) > 0) & (log_odds <= thresholds + SURE + 0.01)
         log_odds = np.minimum(log_odds, np.where(excused, thresholds - 0.1, np.inf))
-        found = Findings(frame, results, log_odds, overruling, thresholds, self.caution.patience, times)
+        found = Findings(
+            frame, results, checking.peaks, raised, log_odds, overruling, thresholds, caution.patience, times
+        )
         self.table.write("verdict", first, found.verdicts())
         self.table.touch(first - 1)
         known = frame.series["value"] == frame.series["value"]
@@ -151,54 +152,22 @@ class Pipeline:
         self.on_findings(found)
         return signals + self.faults.follow(found)
 
-    def weigh(self, frame: Frame, measures: Measures) -> NDArray[np.float32]:
-        return self.judge.weigh(frame, measures)
+    def checking(self) -> Checking:
+        if self._checking is None or self._checking.layout is not self.sensors.layout:
+            self._checking = Checking(self.sensors, self.judge)
+        return self._checking
 
-    def _check(self, frame: Frame) -> tuple[dict[str, tuple[Columns, Result]], Measures]:
-        results, off = {}, self.sensors.settings.disabled_detectors
-        for name, check in CHECKS.items():
-            if len(columns := self.sensors.suited(check.suits)):
-                shared = set(frame.series) if name in off else ()
-                results[name] = columns, check.step(Block(frame, columns, self._memories[name]))
-                if not self.keeps_measures and (named := results[name][1].measures):
-                    self.judge.note(frame, {name: (columns, named)})
-                    named.clear()
-                if name in off:  # its measures only show the judge where a healthy one would stand
-                    frame.series = {key: series for key, series in frame.series.items() if key in shared}
-        measures = {name: (columns, result.measures) for name, (columns, result) in results.items()}
-        if len(columns := self.sensors.suited(measured)):
-            measures[context.NAME] = (
-                columns,
-                context.measures(Block(frame, columns, self._memories[context.NAME])),
-            )
-        return results, measures
-
-    def _overruling(
-        self, results: dict[str, tuple[Columns, Result]], shape: tuple[int, ...]
-    ) -> dict[str, NDArray[np.bool_]]:
-        """The checks that make the judge sure in some hour, and where."""
-        # Weather that fools the judge also holds a residual off for hours. It seldom lasts for many days.
-        overruling, factor = {}, 1 + 2 * self.caution.shared
-        for name, (columns, result) in results.items():
-            check = CHECKS[name]
-            if not check.overrules or name in self.sensors.settings.disabled_detectors:
-                continue
-            if (
-                over := result.statistic > check.limit * (factor[columns] if check.stage == "hour" else 1)
-            ).any():
-                overruling[name] = np.zeros(shape, np.bool_)
-                overruling[name][:, columns] = over
-        return overruling
+    def weigh(self, frame: Frame, results: Mapping[str, Charted]) -> NDArray[np.float32]:
+        return self.judge.weigh(frame)
 
     def _thresholds(self, frame: Frame) -> NDArray[np.float64]:
         budget, model = self.sensors.settings.false_alarms_per_year, self.judge.model
-        compared = (frame.neighbours >= 0).any(axis=1)
+        compared = frame.series["compared"]
         beside, alone = (model.threshold(budget, each)[self.sensors.each(sort_of)] for each in (True, False))
         by_reference = compared & ((frame.neighbours < 0) | self.sensors.reference[frame.neighbours]).all(
             axis=1
         )
-        caution = self.caution.total
-        return np.asarray(np.where(compared, beside, alone) + caution + REFERENCE_MARGIN * by_reference)
+        return np.asarray(np.where(compared, beside, alone) + REFERENCE_MARGIN * by_reference)
 
     def _shared_weather(self, frame: Frame, times: NDArray[np.float64]) -> list[Signal]:
         sensors, series = self.sensors, frame.series
@@ -325,11 +294,26 @@ class Pipeline:
         self.weather = Weather()
         self.weather.restore(notes["weather"], owned["#weather"])
         self.faults.restore(notes["faults"])
-        owners = owned.keys() & {*CHECKS, context.NAME, _COMPARISON, _OWN}
+        owners = owned.keys() & {*CHECKS, context.NAME, COMPARISON, _OWN}
         self._memories = defaultdict(Memory, {owner: Memory(Memory(owned[owner]).dump()) for owner in owners})
 
     def _own(self, name: str, dtype: type[np.generic]) -> NDArray[Any]:
         return self._memories[_OWN].align(self.sensors.everyone).get(name, dtype=dtype)
+
+
+def _overruling(
+    results: Mapping[str, Charted], raised: list[tuple[str, int]], caution: Caution, shape: tuple[int, ...]
+) -> dict[str, NDArray[np.bool_]]:
+    """The checks that make the judge sure in some hour, and where."""
+    overruling = {}
+    for name in dict.fromkeys(name for name, _ in raised if CHECKS[name].overrules):
+        check, columns = CHECKS[name], results[name].columns
+        # Weather that fools the judge also holds a residual off for hours. It seldom lasts for many days.
+        factor = 1 + 2 * caution.shared[columns] if check.stage == "hour" else 1
+        if (over := results[name].statistic > check.limit * factor).any():
+            overruling[name] = np.zeros(shape, np.bool_)
+            overruling[name][:, columns] = over
+    return overruling
 
 
 def _weather_watchers(sensors: Sensors, _: Columns) -> tuple[dict[str, dict[str, int]], list[str]]:

@@ -17,7 +17,7 @@ class Rewinding:
 
     def __init__(self, sensors: Sensors, *, keeps: bool = True) -> None:
         self.table = Table(sensors)
-        self.pipeline = Pipeline(sensors, self.table, keeps_measures=False)
+        self.pipeline = Pipeline(sensors, self.table)
         self._blank = self.pipeline.dump()
         #: By the last hour that each includes.
         self.checkpoints: dict[int, State] = {}

@@ -55,6 +55,8 @@ class Sensors:
         return self.infos.get(station.removeprefix(REFERENCE), _UNDESCRIBED)
 
     def describe(self, station: str, info: StationInfo) -> None:
+        if self.infos.get(station) == info:
+            return
         self.infos[station] = info
         self._derived.pop("place", None)
         self._derived.pop("about", None)
@@ -89,8 +91,13 @@ class Sensors:
         self._replace([(names.get(station, station), variable) for station, variable in self.names])
 
     @property
+    def layout(self) -> object:
+        """It is the same object until a sensor is added, removed or moved."""
+        return self._derived.setdefault("about", {})
+
+    @property
     def everyone(self) -> Columns:
-        return self._once("everyone", lambda: np.arange(len(self)))
+        return self.suited(_any)
 
     @property
     def traits(self) -> NDArray[Any]:
@@ -168,6 +175,10 @@ class Sensors:
             self._derived[key] = derive()
         derived: NDArray[Any] = self._derived[key]
         return derived
+
+
+def _any(_: Variable) -> bool:
+    return True
 
 
 def _places(names: Iterable[str]) -> Columns:

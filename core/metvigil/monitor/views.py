@@ -9,8 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled_in_place
-from metvigil.monitor.block import plain
 from metvigil.monitor.checks.check import NEIGHBOURS, Check
 from metvigil.monitor.faults.findings import Findings
 from metvigil.monitor.flags import DOUBTED
@@ -22,6 +20,7 @@ from metvigil.monitor.neighbours.fit import LEAST_DAYS, LEAST_HOURS
 from metvigil.monitor.pipeline import Pipeline
 from metvigil.monitor.registry import CHECKS
 from metvigil.monitor.sensors import Sensors, is_reference
+from metvigil.monitor.series import or_zero
 from metvigil.monitor.signals import ChartView, not_evaluated
 from metvigil.monitor.times import DAY, HOUR, moment, spoken
 from metvigil.monitor.variables import Nature
@@ -31,6 +30,7 @@ SHOWN_DAYS = 30
 ENVELOPE_DAYS, LEAST_ENVELOPE_DAYS = 21, 8
 #: A sensor whose neighbours have had no value beside its own for this many hours is no longer compared.
 STALE_HOURS = 24
+_HALF = np.dtype(np.float16)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,13 +78,12 @@ class Views:
     def note(self, found: Findings) -> None:
         day = (int(found.frame.number[0]) - 1) // 24
         self.days[day % SHOWN_DAYS] = day
-        for name, (columns, result) in found.results.items():
-            today = (
-                self.peaks[name].align(columns).get("peaks", SHOWN_DAYS, dtype=np.float16)[day % SHOWN_DAYS]
-            )
-            peak = today.astype(np.float32)
-            _raise_peaks(plain(result.statistic), found.frame.new_day, peak)
-            today[:] = peak
+        # A blank is 0, so no peak is under a thousandth. Nor is one more than half precision can hold.
+        peaks = or_zero(found.peaks.clip(1e-3, 6e4)).astype(np.float16)
+        for name, result in found.results.items():
+            days = self.peaks[name].align(result.columns).get("peaks", SHOWN_DAYS, dtype=_HALF)
+            peak = peaks[result.share]
+            days[day % SHOWN_DAYS] = peak if found.frame.new_day else np.maximum(days[day % SHOWN_DAYS], peak)
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         for memory in self.peaks.values():
@@ -185,9 +184,7 @@ class Views:
         if check.needs.startswith(NEIGHBOURS) and standing.reason:
             return not_evaluated(check.name, check.stage, name, standing.reason, standing.ready_in)
         memory, today = self.peaks[check.name], (self.pipeline.hour - 1) // 24
-        peaks = (
-            memory.get("peaks", SHOWN_DAYS, dtype=np.float16)[:, memory.columns == number].ravel().tolist()
-        )
+        peaks = memory.get("peaks", SHOWN_DAYS, dtype=_HALF)[:, memory.columns == number].ravel().tolist()
         recent = sorted(
             (min((day + 1) * DAY, self.pipeline.hour * HOUR), peak)
             for day, peak in zip(self.days, peaks, strict=False)
@@ -198,18 +195,6 @@ class Views:
         return ChartView(
             check.name, check.stage, name, statistic=recent[-1][1], limit=check.limit, recent=recent
         )
-
-
-@compiled_in_place
-def _raise_peaks(statistic: NDArray[np.float32], new_day: bool, peaks: NDArray[np.float32]) -> None:
-    """A blank is 0, so no peak is under a thousandth. Nor is one more than half precision can hold."""
-    for sensor in range(len(peaks) if new_day else 0):
-        peaks[sensor] = 0
-    for hour in range(len(statistic)):
-        for sensor in range(len(peaks)):
-            value = statistic[hour, sensor]
-            shown = min(max(value, np.float32(1e-3)), np.float32(6e4)) if value == value else np.float32(0)
-            peaks[sensor] = max(peaks[sensor], shown)
 
 
 def _filled(curve: NDArray[np.float32]) -> NDArray[np.float64]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metvigil.monitor import reading, running
+from metvigil.monitor import reading
 from metvigil.monitor.batch import Batch, Flag
 from metvigil.monitor.checks.day import hybrid
 from metvigil.monitor.judge import model
@@ -12,6 +12,8 @@ from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.times import HOUR
 from metvigil.stats._depth_scores import own_cloud_depths
 
+_VARIABLES = ["air_temperature", "precipitation", "solar_radiation"]
+
 
 def compile_kernels() -> None:
     """Run three simulated stations, one of which breaks, for long enough that every kernel is called.
@@ -20,21 +22,20 @@ def compile_kernels() -> None:
     """
     hours, stations = 8 * 24, ["a", "b", "c"]
     rng = np.random.default_rng(0)
-    values = rng.normal(size=hours).cumsum().repeat(3)[:, None] / 4 + rng.normal(10, 0.1, (3 * hours, 1))
-    values[-60::3] += 15
+    weather = rng.normal(size=hours).cumsum().repeat(3)[:, None] / 4
+    values = weather + rng.normal(10, 0.1, (3 * hours, len(_VARIABLES)))
+    values[-60::3, 0] += 15
     times = HOUR * (400_000 + np.arange(hours, dtype=np.float64).repeat(3))
     station = np.tile(np.arange(3, dtype=np.int32), hours)
-    batch = Batch(stations, ["air_temperature"], station, times, values, np.ones(values.shape, np.bool_))
+    batch = Batch(stations, _VARIABLES, station, times, values, np.ones(values.shape, np.bool_))
     verdicts = np.zeros(values.shape, VERDICT)
     verdicts["flag"], verdicts["usable"], verdicts["cadence"] = Flag.GOOD, True, HOUR
     NetworkStage(MonitorSettings()).update(reading.Checked(batch, verdicts))
-    # These are needed only for rain, for a fault that the judge finds, or after weeks.
+    # These are needed only for a fault that the judge finds, or after weeks.
     judge = model.load()
     model.contributions(
         judge.forests[0].nodes, judge.forests[0].roots, np.zeros(len(judge.measures), np.float32)
     )
-    rain = np.zeros((1, 1), np.float32)
-    running.apply(running.faded, rain, rain, 1.0, rain[0])
     own_cloud_depths(np.zeros((1, 2)), np.zeros((1, 1, 2)), "tukey")
     hybrid.chart_depths(
         np.zeros(1, hybrid.RANKS), np.zeros(1, np.int64), np.zeros(1, np.float32), hybrid.WEIGHTS

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from metvigil._compiled import compiled
 from metvigil.stats._curves import as_curves
 
 _BANDWIDTH_QUANTILE = 0.15
@@ -53,14 +54,25 @@ def own_modal_depth(table: NDArray[np.floating[Any]]) -> NDArray[np.float64]:
     return _kernel_sums(squared, _bandwidth(squared))
 
 
+@compiled
 def own_reference_depths(
     curves: NDArray[Any], references: NDArray[Any], sizes: NDArray[Any], bandwidths: NDArray[Any]
 ) -> NDArray[np.float64]:
-    """Many depths at once, unchecked: `curves` [point, case], each in the first `sizes` of its own
-    `references` [curve, point, case]."""
-    squared = np.einsum("npc,p->cn", (references - curves) ** 2, _trapezoid(len(curves), curves.dtype))
-    squared[np.arange(len(references)) >= sizes[:, None]] = np.inf
-    return _kernel_sums(squared / bandwidths[:, None] ** 2, 1.0)
+    """Many depths at once, unchecked, each over the size of its reference: `curves` [point, case], each in
+    the first `sizes` of its own `references` [curve, point, case]."""
+    depths, squared = np.zeros(len(sizes)), np.empty(len(sizes), np.float32)
+    for member in range(len(references)):
+        for case in range(len(sizes)):
+            squared[case] = 0
+        for point in range(len(curves)):
+            weight = np.float32(1 if 0 < point < len(curves) - 1 else 0.5)
+            for case in range(len(sizes)):
+                squared[case] += weight * (references[member, point, case] - curves[point, case]) ** 2
+        for case in range(len(sizes)):
+            if member < sizes[case] and bandwidths[case] > 0:
+                density = math.exp(-squared[case] / (np.float32(2) * bandwidths[case] ** 2))
+                depths[case] += density / (math.sqrt(2 * math.pi) * min(sizes[case], len(references)))
+    return depths
 
 
 def _trapezoid(points: int, precision: np.dtype[Any]) -> NDArray[Any]:

@@ -1,30 +1,29 @@
 """What the file of an hour or a day check declares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
-
-from numpy.typing import NDArray
+from typing import Literal
 
 from metvigil.monitor.block import Block
+from metvigil.monitor.series import Operand
 from metvigil.monitor.signals import Cause, Severity
 from metvigil.monitor.variables import Nature, Variable
 
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """Series of the block's shape."""
+    """Formulas of the block's sensors."""
 
     #: What the chart shows. It is large when the sensor looks wrong.
-    statistic: NDArray[Any]
+    statistic: Operand
     #: What the judge may weigh, by name. It weighs a new one once it has been refitted.
-    measures: dict[str, NDArray[Any]] = field(default_factory=dict)
+    measures: Mapping[str, Operand] = field(default_factory=dict)
     #: For how many hours the trouble has lasted, where the check knows.
-    lasted: NDArray[Any] | None = None
+    lasted: Operand | float | None = None
     #: The `{size}` of the check's sentence, in the variable's unit.
-    size: NDArray[Any] | None = None
+    size: Operand | None = None
     #: Where the trouble is the whole station's, and not one sensor's.
-    whole_station: NDArray[Any] | None = None
+    whole_station: Operand | None = None
 
 
 @dataclass(frozen=True, slots=True)

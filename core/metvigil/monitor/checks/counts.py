@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block
+from metvigil.monitor.now import Now
 from metvigil.stats._count_kernel import COUNT_RULES, COUNT_STATE, CountRule, count_step
 from metvigil.stats.count_limits import cached_limit
 
@@ -23,19 +23,19 @@ MOST_DEVIATIONS = 6.0
 MOST_EXCESS = 3.0
 
 
-def chart_counts(block: Block, name: str, counts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+def chart_counts(now: Now, name: str, counts: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Chart a day's counts. Gives each statistic over its limit, NaN while learning, and the usual count."""
-    charts = block.state(name, dtype=COUNT_STATE)
-    limits, total, size = block.state(f"{name}_limit", 2), charts["learned_total"], charts["learned_count"]
-    due = size >= WARM_UP_DAYS if block.day % 7 == 0 else (size >= WARM_UP_DAYS) & (limits[0] == 0)
+    charts = now.state(name, dtype=COUNT_STATE)
+    limits, total, size = now.state(f"{name}_limit", 2), charts["learned_total"], charts["learned_count"]
+    due = size >= WARM_UP_DAYS if now.day % 7 == 0 else (size >= WARM_UP_DAYS) & (limits[0] == 0)
     if due.any():
         fade = np.minimum(1, MEMORY_DAYS / np.maximum(size, 1))
         total *= fade
         size *= fade
         # Real counts are overdispersed, so the limit is raised by the root of their dispersion.
-        poisson = cached_limit(block.settings.count_chart, total[due], size[due], ARL0)
+        poisson = cached_limit(now.settings.count_chart, total[due], size[due], ARL0)
         limits[0, due] = poisson * np.sqrt(np.maximum(limits[1, due], 1))
-    return _step(charts, counts.astype(np.float64), limits, COUNT_RULES[block.settings.count_chart])
+    return _step(charts, counts.astype(np.float64), limits, COUNT_RULES[now.settings.count_chart])
 
 
 @compiled

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
 from metvigil.monitor.block import Block
+from metvigil.monitor.formulas.formula import Formula
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series
 
 #: A curve is the means of its three-hour parts, of which it needs half. So many days are kept.
 POINTS, DAYS, LEAST_DAYS = 8, 32, 10
@@ -26,18 +29,19 @@ class Curves:
     learns: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, block: Block) -> "Curves | None":
-        """At the start of a day, the day before."""
-        hours = block.yesterday("scores", block.best_residual.clip(-MOST_RESIDUAL, MOST_RESIDUAL))
-        if hours is None:
-            return None
+    def of(cls, now: Now, hours: Series) -> "Curves":
+        """From a day's `scores_of`."""
         today, usable = _curves(hours)
-        state = block.state("curves", DAYS, POINTS), block.state("count", dtype=np.int32)
-        return cls(today, usable, *state, block.learns)
+        state = now.state("curves", DAYS, POINTS), now.state("count", dtype=np.int32)
+        return cls(today, usable, *state, now.learns)
 
     def learn(self) -> None:
         """Add the day to the rings, unless the sensor is under alarm."""
         _learn(self.today, self.usable & self.learns, self.earlier, self.count)
+
+
+def scores_of(block: Block) -> Formula:
+    return block.best_residual.clip(-MOST_RESIDUAL, MOST_RESIDUAL)
 
 
 @compiled

@@ -178,7 +178,8 @@ class Accounts:
         if diagnosis.kind != "stuck" or not turns or thermometer < 0 or "{sensor}" not in diagnosis.story:
             return diagnosis
         warmth = self._table.read("value", diagnosis.onset, diagnosis.onset + 2, thermometer)
-        if not (warmth <= ICING).any() or (warmth > ICING).any() or not found.frame.learns[thermometer]:
+        freezing = (warmth <= ICING).any() and not (warmth > ICING).any()
+        if not freezing or not found.frame.series["learns"][thermometer]:
             return diagnosis
         return diagnosis._replace(
             kind="icing", story=f"{diagnosis.story}, in freezing air; it is probably iced"

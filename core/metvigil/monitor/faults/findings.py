@@ -1,5 +1,6 @@
 """What the checks and the judge made of some hours."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor import flags
-from metvigil.monitor.block import Frame
-from metvigil.monitor.checks.check import Result
+from metvigil.monitor.checking import Charted
+from metvigil.monitor.frame import Frame
 from metvigil.monitor.registry import CHECKS
-from metvigil.monitor.sensors import Columns
 from metvigil.monitor.signals import Evidence
 
 #: An hour is doubted, and a running fault goes on, while the log-odds are within this of the threshold.
@@ -20,7 +20,10 @@ DOUBT = 1.75
 @dataclass(frozen=True, slots=True)
 class Findings:
     frame: Frame
-    results: Mapping[str, tuple[Columns, Result]]
+    results: Mapping[str, Charted]
+    #: As `Checking` gives them.
+    peaks: NDArray[np.float32]
+    raised: list[tuple[str, int]]
     log_odds: NDArray[np.float32]
     #: By check, the hours in which it has made the judge sure.
     overruling: Mapping[str, NDArray[np.bool_]]
@@ -31,9 +34,8 @@ class Findings:
     times: NDArray[np.float64]
 
     def at(self, check: str, series: str, row: int, sensor: int) -> float:
-        columns, result = self.results[check]
-        table = getattr(result, series)
-        return np.nan if table is None else float(table[row, columns.searchsorted(sensor)])
+        table = getattr(result := self.results[check], series)
+        return np.nan if table is None else float(table[row, result.columns.searchsorted(sensor)])
 
     def evidence(self, check: str, row: int, sensor: int) -> Evidence:
         statistic = np.nan_to_num(self.at(check, "statistic", row, sensor), posinf=1e6, neginf=-1e6)
@@ -45,10 +47,10 @@ class Findings:
         It is NaN where that cannot be told. A certain check has no doubts, so under its limit it is −∞.
         """
         if check:
-            columns, result = self.results[check]
-            over = result.statistic[:, columns.searchsorted(sensor)] - CHECKS[check].limit
-            return list(map(float, np.where(over <= 0, -np.inf, over)))
-        return list(map(float, self.log_odds[:, sensor] - self.thresholds[sensor]))
+            result = self.results[check]
+            over = result.statistic[:, result.columns.searchsorted(sensor)] - CHECKS[check].limit
+            return [-math.inf if each <= 0 else each for each in over.tolist()]
+        return list((self.log_odds[:, sensor] - self.thresholds[sensor]).tolist())
 
     def verdicts(self) -> NDArray[np.uint8]:
         """Each hour's verdict, before any fault is marked."""

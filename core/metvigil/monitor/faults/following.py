@@ -59,10 +59,8 @@ class Faults:
         """Open, prolong and end faults over a frame's hours."""
         over = found.log_odds >= found.thresholds
         watched = {*self.running, *((sensor, "") for sensor in np.flatnonzero(over.any(axis=0)).tolist())}
-        for name, (columns, result) in found.results.items():
-            if CHECKS[name].certain and name not in self._sensors.settings.disabled_detectors:
-                raised = columns[(result.statistic > CHECKS[name].limit).any(axis=0)]
-                watched.update((sensor, name) for sensor in raised[~self._sensors.reference[raised]].tolist())
+        reference = self._sensors.reference
+        watched.update((s, name) for name, s in found.raised if CHECKS[name].certain and not reference[s])
         # What explains others is taken first: certain faults, and then the likeliest.
         watches = [
             (key, found.levels(*key)) for key in sorted(watched) if not key[1] or key[1] in found.results

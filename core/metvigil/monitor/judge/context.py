@@ -1,29 +1,24 @@
 """What the judge must know to weigh the checks: the sort of sensor, and how well it is compared."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only, or_zero, where_known
+from metvigil.monitor.block import Block
+from metvigil.monitor.series import Operand, only, or_zero, where_known
 
 NAME = "context"
 #: A residual beyond this is wild. Hollows, ice shelves and showery seasons have many.
 WILD = 3.0
 
 
-def measures(block: Block) -> dict[str, NDArray[Any]]:
-    traits, best = block.traits, block.frame.neighbours[block.columns, 0]
+def measures(block: Block) -> dict[str, Operand]:
+    traits = block.traits
     humid = traits["rests_above"] < np.inf
     wild = where_known(block.best_residual, np.abs(block.best_residual) > WILD)
-
-    def constant(values: NDArray[Any]) -> NDArray[Any]:
-        return values.astype(np.float32)[None].repeat(len(block.number), axis=0)
 
     return {
         "side": block.side,
         "witnesses": or_zero(block.shared("witnesses")),
-        "by_reference": constant((best >= 0) & block.frame.sensors.reference[best]),
+        "by_reference": block.shared("by_reference"),
         "quality": block.shared("quality"),
         "sigma": block.mean("sigma", block.shared("sigma"), 100),
         "own_sigma": block.mean("own_sigma", block.shared("own_sigma"), 100),
@@ -35,7 +30,7 @@ def measures(block: Block) -> dict[str, NDArray[Any]]:
         "age": np.minimum(block.age, 60 * 24),
         "coverage": block.mean("coverage", block.best_score == block.best_score, 48),
         # A thermometer, a hygrometer, a barometer and the rest each have their own sort of weather.
-        "sort": constant(
+        "sort": block.series(
             1.0 * traits["shielded"] + 2 * humid + 3 * (traits["lowest"] > 100) - (traits["tolerance"] == 0)
         ),
         "wind": block.mean("wind", block.colocated("wind_speed", "departure"), 12),

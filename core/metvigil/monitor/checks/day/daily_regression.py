@@ -6,17 +6,18 @@ of the station's other sensors and of the nearby ones.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled, compiled_in_place
-from metvigil.monitor import running
-from metvigil.monitor.block import Block, only, or_zero, plain
-from metvigil.monitor.checks.check import Check, Result, measured
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, measured, speeds, sunlight
 from metvigil.monitor.checks.hour.clear_sky import LOW_SUN
-from metvigil.monitor.running import Series
+from metvigil.monitor.now import Now, Suited
 from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.series import Operand, Series, only, plain
 from metvigil.monitor.sun import clear_sky
 from metvigil.monitor.traits import AMOUNT, CONTINUOUS, DIRECTION, SPEED, SUNLIGHT
 
@@ -40,6 +41,7 @@ TELLING = (
     ("wind_speed", 0),
     ("precipitation", 0),
 )
+_PARTS = tuple(part for _, part in TELLING)
 _TERMS = len(TELLING) + 3
 _MEASURES = [
     f"{name}_{part}"
@@ -52,64 +54,49 @@ _STATISTIC, _SHORTFALL, _VARIATION = range(len(_MEASURES), len(_MEASURES) + 3)
 
 
 def step(block: Block) -> Result:
-    values, noon = block.yesterday("values", _scaled(block)), block.yesterday("noon", block.day_cosine)
-    told = block.state("told", 2, _VARIATION + 1)
-    if values is not None and noon is not None:
-        told[0] = today = _day(block, values, noon)
-        told[1] = today == today
-    hours = only(told[1] > 0, told[0])[:, None].repeat(len(block.number), axis=1)
-    block.share("daily_shortfall", hours[_SHORTFALL])
-    block.share("daily_variation", hours[_VARIATION])
-    return Result(hours[_STATISTIC], dict(zip(_MEASURES, hours, strict=False)))
-
-
-def _scaled(block: Block) -> Series:
-    """Wind and sunlight are taken as logarithms, since their faults are mostly factors."""
-    scaled, (winds, lights, vanes) = block.value.copy(), block.fixed(_by_nature)
-    scaled[:, winds] = np.log(scaled[:, winds] + 0.5)
-    sun = block.sun[:, lights]
-    scaled[:, lights] = np.log(
-        only(~(sun <= LOW_SUN), scaled[:, lights] / (np.fmin(clear_sky(sun), 1000) + 1)) + 0.1
+    told = block.daily(
+        _day, block.cadence, values=_scaled(block), noon=block.day_cosine, gives=_VARIATION + 1
     )
-    scaled[:, vanes] = only(block.colocated("wind_speed")[:, vanes] != 0, scaled[:, vanes])
-    return scaled
+    block.share("daily_shortfall", told[_SHORTFALL])
+    block.share("daily_variation", told[_VARIATION])
+    return Result(told[_STATISTIC], dict(zip(_MEASURES, told, strict=False)))
 
 
-def _day(block: Block, values: Series, noon: Series) -> Series:
-    nature, units, telling = block.fixed(_facts)
-    scores, sizes = np.empty((2, block.shape[1]), np.float32), block.state("own_size", 2, 2)
-    by_hour, by_day = block.state("by_hour", 2, 2, 24), block.state("by_day", 2, 2)
-    _summarise(values, noon, nature, block.cadence[0], block.learns, by_hour, by_day, sizes, scores)
-    sound = only(block.learns, scores)
-    colocated = [running.picked(sound, others)[part] for others, part in telling]
-    terms = np.array([np.ones(block.shape[1]), *block.at_nearby(sound).mean, *colocated], np.float32)
-    moments, slopes = block.state("moments", _TERMS, _TERMS + 2), block.state("slopes", _TERMS, 2)
-    if block.day % REFIT_DAYS == 0:
+def _scaled(block: Block) -> Any:
+    """Wind and sunlight are taken as logarithms, since their faults are mostly factors."""
+    scaled: Operand = block.value
+    nature = block.traits["nature"]
+    if winds := block.part(speeds):
+        scaled = np.where(nature == SPEED, block.series(np.log(winds.value + 0.5)), scaled)
+    if lights := block.part(sunlight):
+        index = only(~(lights.sun <= LOW_SUN), lights.value / (np.fmin(clear_sky(lights.sun), 1000) + 1))
+        scaled = np.where(nature == SUNLIGHT, block.series(np.log(index + 0.1)), scaled)
+    return only((nature != DIRECTION) | (block.colocated("wind_speed") != 0), scaled)
+
+
+def _day(now: Now, cadence: Series, values: Series, noon: Series) -> Series:
+    nature, units, telling = now.fixed(_facts)
+    scores, sizes = np.empty((2, len(now.columns)), np.float32), now.state("own_size", 2, 2)
+    by_hour, by_day = now.state("by_hour", 2, 2, 24), now.state("by_day", 2, 2)
+    _summarise(values, noon, nature, cadence, now.learns, by_hour, by_day, sizes, scores)
+    moments, slopes = now.state("moments", _TERMS, _TERMS + 2), now.state("slopes", _TERMS, 2)
+    if now.day % REFIT_DAYS == 0:
         own = moments.transpose(2, 0, 1)
         solved = np.linalg.solve(own[..., :_TERMS] + RIDGE * np.eye(_TERMS), own[..., _TERMS:])
         slopes[:] = solved.transpose(1, 2, 0)
-    left = _regress(or_zero(np.concatenate([terms, scores])), scores, block.learns, slopes, moments)
-    means, mean_sizes = block.state("means", 2, len(SPANS), 2), block.state("mean_size", 2, 2, len(SPANS), 2)
-    return _chart(left, scores, plain(sizes[0] / units), nature, block.learns, means, mean_sizes)
-
-
-def _by_nature(sensors: Sensors, columns: Columns) -> list[Columns]:
-    return [
-        np.flatnonzero(sensors.traits["nature"][columns] == each) for each in (SPEED, SUNLIGHT, DIRECTION)
-    ]
-
-
-def _facts(sensors: Sensors, columns: Columns) -> tuple[Columns, Series, list[tuple[Columns, int]]]:
-    """Each sensor's nature, the unit of its errors, and the places of the others that tell of its day."""
-    traits, places = sensors.traits[columns], np.full(len(sensors) + 1, -1)
-    places[columns] = own = np.arange(len(columns))
-    units = np.where(traits["nature"] == CONTINUOUS, only(traits["tolerance"] > 0, traits["tolerance"]), 1)
-    others = [(places[sensors.colocated(variable)[columns]], part) for variable, part in TELLING]
-    return (
-        traits["nature"].astype(np.int64),
-        plain(units),
-        [(np.where(each == own, -1, each), part) for each, part in others],
+    left = _regress(
+        _terms(scores, now.learns, now.links("nearby"), telling), scores, now.learns, slopes, moments
     )
+    means, mean_sizes = now.state("means", 2, len(SPANS), 2), now.state("mean_size", 2, 2, len(SPANS), 2)
+    return _chart(left, scores, plain(sizes[0] / units), nature, now.learns, means, mean_sizes)
+
+
+def _facts(sensors: Sensors, columns: Columns) -> tuple[Columns, Series, Columns]:
+    """Each sensor's nature, the unit of its errors, and the places of the others that tell of its day."""
+    traits, places = sensors.traits[columns], Suited(sensors, columns).places
+    units = np.where(traits["nature"] == CONTINUOUS, only(traits["tolerance"] > 0, traits["tolerance"]), 1)
+    others = np.array([places[sensors.colocated(variable)[columns]] for variable, _ in TELLING])
+    return traits["nature"].astype(np.int64), plain(units), np.where(others == places[columns], -1, others)
 
 
 @compiled_in_place
@@ -174,6 +161,27 @@ def _summarise(
                 summary, sizes[0, part, sensor], sizes[1, part, sensor], learns[sensor]
             )
             scores[part, sensor] = math.copysign(MOST, score) if abs(score) > MOST else score
+
+
+@compiled
+def _terms(scores: Series, sound: NDArray[np.bool_], nearby: Columns, telling: Columns) -> Series:
+    """A constant, the nearby sensors' mean scores, those of the `telling` ones, and last the sensor's own."""
+    terms = np.empty((_TERMS + 2, len(sound)), np.float32)
+    for sensor in range(len(sound)):
+        terms[0, sensor] = 1
+        for part in range(2):
+            total, count = np.float32(0), 0
+            for place in range(nearby.shape[1]):
+                other = nearby[sensor, place]
+                if other >= 0 and sound[other] and not math.isnan(scores[part, other]):
+                    total, count = total + scores[part, other], count + 1
+            terms[1 + part, sensor], terms[_TERMS + part, sensor] = total / count, scores[part, sensor]
+        for place in range(len(telling)):
+            other = telling[place, sensor]
+            terms[3 + place, sensor] = scores[_PARTS[place], other] if other >= 0 and sound[other] else 0
+        for term in range(len(terms)):
+            terms[term, sensor] = 0 if math.isnan(terms[term, sensor]) else terms[term, sensor]
+    return terms
 
 
 @compiled

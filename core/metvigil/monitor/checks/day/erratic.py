@@ -1,23 +1,22 @@
 """The count chart of each sensor's J^R outliers a day."""
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
 from metvigil.monitor.checks.counts import WARM_UP_DAYS, chart_counts
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Operand, Series, only
 
 LEAST_HOURS = 12
 
 
 def step(block: Block) -> Result:
-    outliers, excess = block.yesterday("outliers", block.shared("outlier")), None
-    if outliers is not None:
-        counts = only((outliers == outliers).sum(axis=0) >= LEAST_HOURS, (outliers > 0).sum(axis=0))
-        excess, _ = chart_counts(block, "chart", counts)
-    excess = block.daily("excess", excess)
+    (excess,) = block.daily(_chart, outliers=block.shared("outlier"), gives=1)
     return Result(excess, {"excess": excess})
+
+
+def _chart(now: Now, outliers: Series) -> Operand:
+    counts = only((outliers == outliers).sum(axis=0) >= LEAST_HOURS, (outliers > 0).sum(axis=0))
+    return chart_counts(now, "chart", counts)[0]
 
 
 CHECK = Check(

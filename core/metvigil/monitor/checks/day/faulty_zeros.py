@@ -4,11 +4,15 @@ It needs no healthy past, so it also finds a gauge that never worked. The name i
 (2019), who count five-minute intervals; whole days suit gauges that are tens of kilometres apart too.
 """
 
+from typing import Any
+
 import numpy as np
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import NEIGHBOURS, Certain, Check, Result, amounts
 from metvigil.monitor.checks.rain_days import RainDay, spacing
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
 
 #: A day counts when most nearby gauges have this many millimetres.
 WET = 2.0
@@ -22,21 +26,22 @@ LIMIT = 7.0
 
 
 def step(block: Block) -> Result:
-    day = RainDay.of(block)
-    surprise = block.daily("surprise", None if day is None else _surprise(block, day))
+    (surprise,) = block.daily(_surprise, block.cadence, rain=block.value, gives=1)
     lasted = block.hours_since("lasted", ~(surprise > 0))
     return Result(only(block.known, surprise), lasted=lasted + 24)
 
 
-def _surprise(block: Block, day: RainDay) -> np.ndarray:
-    surprise, widespread = block.state("run"), day.widespread(WET)
-    if (missed := widespread & (day.total < MISSES * day.median)).any():
-        surprise -= missed * np.log(
-            np.minimum(LEAST_CHANCE + CHANCE_A_KILOMETRE * spacing(block), MOST_CHANCE)
-        )
-    # A trickle is half an excuse, but clears no gauge that is already under alarm.
-    surprise[widespread & ~missed & (surprise <= LIMIT)] /= 2
-    surprise[(day.total >= np.fmax(WET, CATCHES * day.median)) | (surprise < -np.log(MOST_CHANCE) / 2)] = 0
+def _surprise(now: Now, cadence: Series, rain: Series) -> Any:
+    day, surprise = RainDay.of(now, cadence, rain, WET), now.state("run")
+    if np.count_nonzero(day.widespread):
+        if (missed := day.widespread & (day.total < MISSES * day.median)).any():
+            chance = np.minimum(LEAST_CHANCE + CHANCE_A_KILOMETRE * spacing(now), MOST_CHANCE)
+            surprise -= missed * np.log(chance)
+        # A trickle is half an excuse, but clears no gauge that is already under alarm.
+        surprise[day.widespread & ~missed & (surprise <= LIMIT)] /= 2
+    if np.count_nonzero(surprise):
+        works = day.total >= np.fmax(WET, CATCHES * day.median)
+        surprise[works | (surprise < -np.log(MOST_CHANCE) / 2)] = 0
     return only(day.compared, surprise)
 
 

@@ -4,14 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only, or_zero, plain
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    measured,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, measured
 from metvigil.monitor.checks.counts import WARM_UP_DAYS, chart_counts
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only, or_zero
 from metvigil.monitor.variables import Nature, Variable
 
 LEAST_HOURS = 12
@@ -31,10 +28,8 @@ def suits(variable: Variable) -> bool:
 
 
 def step(block: Block) -> Result:
-    given = block.yesterday("given", block.given)
-    charted = (None, None) if given is None else _chart(block, or_zero(given))
-    excess, whole = (block.daily(*each) for each in zip(("excess", "whole"), charted, strict=True))
-    lasted = block.hours_since("lasted", ~(block.daily("high", _high(block)) > 0))
+    excess, whole, high = block.daily(_chart, block.cadence, given=block.given, gives=3)
+    lasted = block.hours_since("lasted", ~(high > 0))
     return Result(only(block.heard > 0, excess), lasted=lasted + 24, whole_station=whole > 0)
 
 
@@ -74,21 +69,35 @@ def losses(given: NDArray[np.float32], cadence: NDArray[np.float32]) -> tuple[np
     return due, lost
 
 
-def _high(block: Block) -> np.ndarray:
-    return np.asarray(block.state("high_days", LAST_DAYS)[:3].any(axis=0))
+def _chart(now: Now, cadence: Series, given: Series) -> Series:
+    due, lost = losses(or_zero(given), cadence)
+    excess, usual = chart_counts(now, "lost", only(due > 0, lost))
+    return _if_lasting(excess, lost - usual, due, now.stations[1], now.state("high_days", LAST_DAYS))
 
 
-def _chart(block: Block, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sensor's statistic over its limit, and whether the station's fullest sensor lost as much."""
-    due, lost = losses(given, plain(block.cadence[0]))
-    excess, usual = chart_counts(block, "lost", only(due > 0, lost))
-    high = block.state("high_days", LAST_DAYS)
-    high[1:] = high[:-1]
-    high[0] = lost - usual >= np.maximum(LEAST_SHARE * due, LEAST_LOST)
-    days = high.sum(axis=0)
-    steady = np.bincount(block.station, (due > 0) & (days < HIGH_DAYS / 2))[block.station]
-    excess = excess / np.where(steady == 0, 1, SENSOR_ALLOWANCE)
-    return np.where(high[0] * days >= HIGH_DAYS, excess, np.minimum(excess, 1)), steady == 0
+@compiled
+def _if_lasting(
+    excess: NDArray[np.float64],
+    more_lost: NDArray[np.float64],
+    due: NDArray[np.float64],
+    station: NDArray[np.int64],
+    high: Series,
+) -> Series:
+    """Each sensor's statistic over its limit, whether the station's fullest sensor lost as much, and whether
+    one of the last three days was high."""
+    out, days, steady = np.empty((3, len(due)), np.float32), np.zeros(len(due)), np.zeros(len(due))
+    for sensor in range(len(due)):
+        for age in range(LAST_DAYS - 1, -1, -1):
+            is_high = more_lost[sensor] >= max(LEAST_SHARE * due[sensor], LEAST_LOST)
+            high[age, sensor] = high[age - 1, sensor] if age else np.float32(is_high)
+            days[sensor] += high[age, sensor]
+        steady[station[sensor]] += due[sensor] > 0 and days[sensor] < HIGH_DAYS / 2
+    for sensor in range(len(due)):
+        whole = not steady[station[sensor]]
+        share = excess[sensor] / (1 if whole else SENSOR_ALLOWANCE)
+        out[0, sensor] = 1 if share > 1 and high[0, sensor] * days[sensor] < HIGH_DAYS else share
+        out[1, sensor], out[2, sensor] = whole, max(high[0, sensor], high[1, sensor], high[2, sensor])
+    return out
 
 
 CHECK = Check(

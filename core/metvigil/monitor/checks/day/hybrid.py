@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
-from metvigil.monitor.checks.curves import DAYS, POINTS, Curves
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.checks.curves import DAYS, POINTS, Curves, scores_of
+from metvigil.monitor.now import Now
+from metvigil.monitor.sensors import Columns
+from metvigil.monitor.series import Series
 from metvigil.stats._depth_scores import own_cloud_depths
 from metvigil.stats._nplr_kernel import nplr_state, nplr_step, nplr_weights
 from metvigil.stats.hybrid_pca import hybrid_components
@@ -34,52 +33,72 @@ ARL0 = 365
 
 
 def step(block: Block) -> Result:
-    curves = Curves.of(block)
-    charted = (None,) * 3 if curves is None else _chart(block, curves)
-    excess, depth, blame = (
-        block.daily(*each) for each in zip(("excess", "depth", "blame"), charted, strict=True)
-    )
+    excess, depth, blame = block.daily(_chart, scores=scores_of(block), gives=3)
     return Result(excess, {"excess": excess, "depth": depth, "blame": blame})
 
 
-def _chart(block: Block, curves: Curves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _chart(now: Now, scores: Series) -> tuple[np.ndarray, ...]:
     """For each sensor, its station's statistic over its limit, that day's depth, and its own part in it."""
-    leads, member = block.stations
-    mean, axis, weight = block.state("loadings", 3, POINTS)
-    clouds, refit_on = block.state("cloud", CLOUD_DAYS, 2), block.state("refit_on", dtype=np.int32)
-    seasoned = curves.count >= CLOUD_DAYS
-    due = (refit_on[leads] <= block.day) | (refit_on[leads] == 0)
-    for station in np.flatnonzero(due & (np.bincount(member, seasoned) > 0)) if due.any() else ():
-        own = np.flatnonzero((member == station) & seasoned)
-        days = (curves.count[own] - 1 - np.arange(CLOUD_DAYS)[:, None]) % DAYS
-        history = curves.earlier[days, :, own]
-        if np.ptp(history, axis=0).any():
-            fit = hybrid_components(history, components=1)
-            for target, part in ((mean, fit.mean), (axis, fit.axes[0]), (weight, fit.weight)):
-                target[:, own] = part.reshape(-1, POINTS).T
-            scaled = (history.reshape(CLOUD_DAYS, -1) - fit.mean) * fit.weight
-            clouds[:, :, leads[station]] = _points(scaled @ fit.axes[0], (scaled**2).sum(axis=1), len(own))
-            refit_on[leads[station]] = block.day + REFIT_DAYS
+    curves, (leads, member) = Curves.of(now, scores), now.stations
+    loadings, clouds = now.state("loadings", 3, POINTS), now.state("cloud", CLOUD_DAYS, 2)
+    refit_on = now.state("refit_on", dtype=np.int32)
+    if np.count_nonzero(due := ((dates := refit_on[leads]) <= now.day) | (dates == 0)):
+        seasoned = curves.count >= CLOUD_DAYS
+        for station in np.flatnonzero(due & (np.bincount(member, seasoned) > 0)):
+            if _fit(
+                curves, np.flatnonzero((member == station) & seasoned), loadings, clouds[..., leads[station]]
+            ):
+                refit_on[leads[station]] = now.day + REFIT_DAYS
 
-    present = curves.usable & weight.any(axis=0)
-    scaled = (curves.today - mean) * weight * present
-    energy, sensors = (scaled**2).sum(axis=0), np.bincount(member, present)
-    points = _points(np.bincount(member, (scaled * axis).sum(axis=0)), np.bincount(member, energy), sensors)
-    excess, depth = np.full((2, len(leads)), np.nan, np.float32)
-    if len(charted := np.flatnonzero(sensors > 0)):
-        own_clouds = clouds[:, :, leads[charted]].transpose(2, 0, 1)
-        depth[charted] = own_cloud_depths(points[charted], own_clouds, block.settings.day_depth)
-        ranks, chart = block.state("ranks", dtype=RANKS), block.settings.hybrid_chart
-        statistics = chart_depths(ranks, leads[charted], depth[charted], WEIGHTS)
-        for place in np.flatnonzero(statistics > 0).tolist():
-            statistics[place] = _excess(ranks[leads[charted[place]]], statistics[place], chart)
-        excess[charted] = statistics
+    energy, sums = _project(curves.today, curves.usable, loadings, member, len(leads))
+    told = np.full((2, len(leads)), np.nan, np.float32)
+    if len(charted := sums[2].nonzero()[0]):
+        own, ranks, chart = leads[charted], now.state("ranks", dtype=RANKS), now.settings.hybrid_chart
+        points = _points(*sums.take(charted, axis=1))
+        depths = own_cloud_depths(points, clouds.take(own, axis=2).transpose(2, 0, 1), now.settings.day_depth)
+        statistics = chart_depths(ranks, own, depths.astype(np.float32), WEIGHTS)
+        for place in np.flatnonzero(statistics > 0) if chart == "rank_ewma" else ():
+            statistics[place] = _rank_sum(ranks[own[place]]) ** 2
+        told[:, charted] = statistics / _limits(chart)[ranks["reference_count"][own]], depths
     curves.learn()
-    return excess[member], depth[member], only(present, energy)
+    return *told.take(member, axis=1), energy
+
+
+def _fit(curves: Curves, own: Columns, loadings: Series, cloud: Series) -> bool:
+    """Fit one station's component to the last days of its `own` sensors, unless they are all alike."""
+    history = curves.earlier[(curves.count[own] - 1 - np.arange(CLOUD_DAYS)[:, None]) % DAYS, :, own]
+    if not np.ptp(history, axis=0).any():
+        return False
+    fit = hybrid_components(history, components=1)
+    for target, part in zip(loadings, (fit.mean, fit.axes[0], fit.weight), strict=True):
+        target[:, own] = part.reshape(-1, POINTS).T
+    scaled = (history.reshape(CLOUD_DAYS, -1) - fit.mean) * fit.weight
+    cloud[:] = _points(scaled @ fit.axes[0], (scaled**2).sum(axis=1), len(own))
+    return True
+
+
+@compiled
+def _project(
+    today: Series, usable: NDArray[np.bool_], loadings: Series, member: Columns, stations: int
+) -> tuple[Series, NDArray[np.float64]]:
+    """Each sensor's energy; and each station's score, its energy, and how many sensors took part."""
+    energies, sums = np.empty(len(member), np.float32), np.zeros((3, stations))
+    for sensor in range(len(member)):
+        score, energy, fitted = 0.0, 0.0, False
+        for point in range(POINTS):
+            scaled = (today[point, sensor] - loadings[0, point, sensor]) * loadings[2, point, sensor]
+            score, energy = score + scaled * loadings[1, point, sensor], energy + scaled**2
+            fitted |= loadings[2, point, sensor] != 0
+        energies[sensor] = energy if fitted and usable[sensor] else np.nan
+        if fitted and usable[sensor]:
+            sums[0, member[sensor]] += score
+            sums[1, member[sensor]] += energy
+            sums[2, member[sensor]] += 1
+    return energies, sums
 
 
 def _points(score: np.ndarray, energy: np.ndarray, sensors: np.ndarray | int) -> np.ndarray:
-    return np.column_stack([score, np.log(np.maximum(energy - score**2, 0) / np.maximum(sensors, 1) + 1e-3)])
+    return np.array([score, np.log(np.maximum(energy - score**2, 0) / sensors + 1e-3)]).T
 
 
 @compiled
@@ -99,21 +118,17 @@ def chart_depths(
     return statistics
 
 
-def _excess(ranks: np.void, statistic: float, chart: str) -> float:
-    size = int(ranks["reference_count"])
-    if chart == "rank_ewma":
-        statistic = (
-            float(weighted_rank_sum(np.concatenate([ranks["window"], ranks["reference"][:size]]), WEIGHTS))
-            ** 2
-        )
-    return statistic / _limit(chart, size)
+def _rank_sum(ranks: np.void) -> float:
+    reference = ranks["reference"][: int(ranks["reference_count"])]
+    return float(weighted_rank_sum(np.concatenate([ranks["window"], reference]), WEIGHTS))
 
 
 @cache
-def _limit(chart: str, reference: int) -> float:
+def _limits(chart: str) -> NDArray[np.float64]:
+    """By the size of the reference."""
     if chart == "rank_ewma":
-        return rank_ewma_limit(SMOOTHING, REFERENCE, 1, ARL0)
-    return tabulated_limit(SMOOTHING, reference, ARL0)
+        return np.full(REFERENCE + 1, rank_ewma_limit(SMOOTHING, REFERENCE, 1, ARL0))
+    return np.asarray(tabulated_limit(SMOOTHING, np.arange(REFERENCE + 1), ARL0))
 
 
 CHECK = Check(

@@ -3,8 +3,9 @@
 The judge has learned mostly from changeable climates, in which a dull or calm week means little.
 """
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Check, Result, speeds, sunlight
+from metvigil.monitor.series import only
 from metvigil.monitor.variables import Variable
 
 #: A climate is steady if the day's brightest hour, or its mean wind, usually varies by less than this share.

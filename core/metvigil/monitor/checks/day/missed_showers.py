@@ -4,10 +4,16 @@ Each gauge learns how often, and how much, it rains in each combination of these
 neighbour, so it serves where showers are small and stations far apart.
 """
 
-import numpy as np
+import math
 
-from metvigil.monitor.block import Block, log_ratio, only
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled, compiled_in_place
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Check, Result, amounts
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
 
 #: Cooling beyond the hour's usual change, in °C, and relative humidities that part the classes of weather.
 COOLING, DAMP = (1.2, 3.0), (85.0, 94.0)
@@ -31,35 +37,64 @@ def step(block: Block) -> Result:
     change = warmth - block.previous("warmth", warmth)
     cooling = block.same_hour("change", change, 20) - change
     chill, damp = sum(cooling > each for each in COOLING), sum(humidity > each for each in DAMP)
-    weather = block.yesterday("weather", 2 * (chill * (len(DAMP) + 1) + damp) + (block.expected > 0))
-    values = block.yesterday("values", only(block.cadence == 1, block.value))
-    today = (None,) * 4 if values is None or weather is None else _chart(block, values, weather)
-    names = "surprise", "wet_hours", "intensity"
-    measures = {name: block.daily(name, each) for name, each in zip(names, today, strict=False)}
-    return Result(block.daily("missed", today[-1]), measures)
+    weather = 2 * (chill * (len(DAMP) + 1) + damp) + (block.expected > 0)
+    values = only(block.cadence == 1, block.value)
+    surprise, wet_hours, intensity, missed = block.daily(_chart, weather=weather, values=values, gives=4)
+    return Result(missed, {"surprise": surprise, "wet_hours": wet_hours, "intensity": intensity})
 
 
-def _chart(block: Block, values: np.ndarray, weather: np.ndarray) -> np.ndarray:
-    usual, lately = block.state("usual", 3, _CLASSES), block.state("lately", 5)
-    known = values == values
-    # Square roots keep one cloudburst from setting the usual amount.
-    parts = np.array([known, values > 0, np.sqrt(np.where(values > 0, values, 0))], np.float32)
-    cells = weather.astype(np.intp) * block.shape[1] + np.arange(block.shape[1])
-    today = np.array([np.bincount(cells[known], part[known], usual[0].size) for part in parts]).reshape(
-        usual.shape
-    )
-    chance, depth = usual[1] / (usual[0] + GUESS_HOURS), (usual[2] + 1) / (usual[1] + 1)
-    wet, due = today[1].sum(axis=0), (today[0] * chance).sum(axis=0)
-    surprise = np.minimum(-(today[0] * np.log1p(-chance)).sum(axis=0), MOST_SURPRISE)
-    lately[0] = (lately[0] + surprise) * (wet == 0)
-    lately[1:3] = lately[1:3] / (1 + due / WET_HOURS) + [wet, due]
-    lately[3:] = lately[3:] / (1 + wet / WET_HOURS) + [today[2].sum(axis=0), (today[1] * depth).sum(axis=0)]
-    likely = -(today[0] * np.log1p(-chance) * (chance >= LIKELY)).sum(axis=0)
-    missed = block.state("likely")
-    missed[:] = (missed + np.minimum(likely, MOST_SURPRISE)) * (wet == 0)
-    usual += (block.learns & known.any(axis=0) & (lately[0] < LEARNS_BELOW)) * (today - usual / MEMORY_DAYS)
-    told = [lately[0], log_ratio(lately[1], lately[2], 1.0), log_ratio(lately[3], lately[4], 3.0), missed]
-    return only(known.any(axis=0), np.array(told))
+def _chart(now: Now, values: Series, weather: Series) -> Series:
+    states = now.state("usual", 3, _CLASSES), now.state("lately", 5), now.state("likely")
+    return _add_day(values, weather, now.learns, *states)
+
+
+@compiled
+def _add_day(
+    values: Series, weather: Series, learns: NDArray[np.bool_], usual: Series, lately: Series, missed: Series
+) -> Series:
+    """`usual` has, by class of weather, the hours, the wet ones, and the sum of their amounts' square roots.
+
+    The roots keep one cloudburst from setting the usual amount.
+    """
+    out = np.empty((4, len(learns)), np.float32)
+    for gauge in range(len(learns)):
+        hours = wet = due = surprise = likely = caught = expected = 0.0
+        for hour in range(24):
+            value = values[hour, gauge]
+            if not math.isnan(value):
+                kind = int(weather[hour, gauge])
+                chance = usual[1, kind, gauge] / (usual[0, kind, gauge] + GUESS_HOURS)
+                if_dry = -math.log1p(-chance)
+                hours, due, surprise = hours + 1, due + chance, surprise + if_dry
+                likely += if_dry * (chance >= LIKELY)
+                if value > 0:
+                    wet, caught = wet + 1, caught + math.sqrt(value)
+                    expected += (usual[2, kind, gauge] + 1) / (usual[1, kind, gauge] + 1)
+        own = lately[:, gauge]
+        own[0] = 0 if wet else own[0] + min(surprise, MOST_SURPRISE)
+        own[1], own[2] = own[1] / (1 + due / WET_HOURS) + wet, own[2] / (1 + due / WET_HOURS) + due
+        own[3], own[4] = own[3] / (1 + wet / WET_HOURS) + caught, own[4] / (1 + wet / WET_HOURS) + expected
+        missed[gauge] = 0 if wet else missed[gauge] + min(likely, MOST_SURPRISE)
+        if learns[gauge] and hours and own[0] < LEARNS_BELOW:
+            _learn(values[:, gauge], weather[:, gauge], usual[:, :, gauge])
+        blank = 0.0 if hours else np.nan
+        out[0, gauge], out[3, gauge] = own[0] + blank, missed[gauge] + blank
+        out[1, gauge] = math.log((own[1] + 1) / (own[2] + 1)) + blank
+        out[2, gauge] = math.log((own[3] + 3) / (own[4] + 3)) + blank
+    return out
+
+
+@compiled_in_place
+def _learn(values: Series, weather: Series, usual: Series) -> None:
+    for part in range(len(usual)):
+        for kind in range(_CLASSES):
+            usual[part, kind] -= usual[part, kind] / MEMORY_DAYS
+    for hour in range(24):
+        if not math.isnan(values[hour]):
+            kind = int(weather[hour])
+            usual[0, kind] += 1
+            usual[1, kind] += values[hour] > 0
+            usual[2, kind] += math.sqrt(max(values[hour], 0.0))
 
 
 CHECK = Check(

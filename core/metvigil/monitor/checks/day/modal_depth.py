@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
 from metvigil.monitor.block import Block
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
-from metvigil.monitor.checks.curves import DAYS, LEAST_DAYS, Curves
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.checks.curves import DAYS, LEAST_DAYS, Curves, scores_of
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series
 from metvigil.stats.liu import liu_point
 from metvigil.stats.modal import modal_bandwidth, own_reference_depths
 
@@ -25,25 +23,21 @@ BANDWIDTH_DAYS = 60
 
 
 def step(block: Block) -> Result:
-    curves = Curves.of(block)
-    charted = (None,) * 3 if curves is None else _chart(block, curves)
-    excess, rank, remoteness = (
-        block.daily(*each) for each in zip(("excess", "rank", "far"), charted, strict=True)
-    )
+    excess, rank, remoteness = block.daily(_chart, scores=scores_of(block), gives=3)
     block.share("remoteness", remoteness)
     return Result(excess, {"rank": rank, "remoteness": remoteness})
 
 
-def _chart(block: Block, curves: Curves) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _chart(now: Now, scores: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The chart's limit over its statistic; the mean rank; and how far out the day lies."""
-    bandwidth, depths = block.state("bandwidth"), block.state("depths", DAYS)
+    curves = Curves.of(now, scores)
+    bandwidth, depths = now.state("bandwidth"), now.state("depths", DAYS)
     ready = curves.usable & (curves.count >= LEAST_DAYS)
     for place in np.flatnonzero(ready & ((bandwidth == 0) | (curves.count % BANDWIDTH_DAYS == 0))):
         bandwidth[place] = modal_bandwidth(curves.earlier[: curves.count[place], :, place])
-    size = curves.count.clip(1, DAYS)
-    depth = own_reference_depths(curves.today, curves.earlier, size, np.maximum(bandwidth, 1e-6)) / size
-    ranks, taken = block.state("ranks", max(RANKS.values())), RANKS[block.settings.rank_chart]
-    excess, mean, remoteness = _rank(depth, ready, block.learns, curves.count, depths, ranks, _limits(taken))
+    depth = own_reference_depths(curves.today, curves.earlier, curves.count, bandwidth)
+    ranks, taken = now.state("ranks", max(RANKS.values())), RANKS[now.settings.rank_chart]
+    excess, mean, remoteness = _rank(depth, ready, now.learns, curves.count, depths, ranks, _limits(taken))
     curves.learn()
     return excess, mean, remoteness
 

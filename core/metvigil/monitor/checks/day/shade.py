@@ -4,12 +4,19 @@ Clouds keep no timetable. Each hour of the day has a CUSUM for falls and one for
 log-odds of that hour's change under a shadow's edge against the sensor's usual clouds.
 """
 
-import numpy as np
+import math
 
-from metvigil.monitor.block import Block, only
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Check, Result, sunlight
 from metvigil.monitor.checks.hour.clear_sky import LOW_SUN
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
 from metvigil.monitor.sun import clear_sky
+from metvigil.monitor.traits import clip
 
 #: Only the direct sun casts a shadow, so the brighter of two hours must have this share of the clear sky.
 SUNNY = 0.35
@@ -21,41 +28,54 @@ USUAL_DAYS, GUESS_DAYS, GUESSED_SPREAD = 60.0, 6.0, 0.25
 MOST_GAIN, MOST_SUM = 3.0, 24.0
 #: An hour whose sum is over this learns nothing.
 LEARNS_BELOW = 8.0
-_WAYS = np.array([-1, 1], np.float32)[:, None, None]
 
 
 def step(block: Block) -> Result:
     index = only(
         (block.sun > LOW_SUN) & (block.cadence == 1), np.maximum(block.value, 0) / (clear_sky(block.sun) + 1)
     )
-    day = block.yesterday("index", index)
-    falls, rises = (None, None) if day is None else _sums(block, day)
-    falls, rises = block.daily("falls", falls), block.daily("rises", rises)
+    falls, rises = block.daily(_chart, index=index, gives=2)
     return Result(falls + rises, {"falls": falls, "rises": rises, "both": falls + rises})
 
 
-def _sums(block: Block, index: np.ndarray) -> np.ndarray:
-    sums, (mean, excess_spread, days) = block.state("sums", 2, 24), block.state("usual", 3, 24)
-    # The first hour of the UTC day follows the last, which is a day too late but as good a witness.
-    before = np.roll(index, 1, axis=0)
-    change = np.log((index + 0.03) / (before + 0.03)) - mean
-    counted, spread = (
-        (np.maximum(index, before) > SUNNY) & (days >= GUESS_DAYS),
-        GUESSED_SPREAD + excess_spread,
-    )
-    gain = _log_density(change - _WAYS * EDGE, np.hypot(spread, EDGE_SPREAD)) - _log_density(change, spread)
-    sums[:] = np.clip(sums + np.where(counted, np.clip(gain, -MOST_GAIN, MOST_GAIN), -0.2), 0, MOST_SUM)
-    learns = (np.maximum(index, before) > SUNNY) & block.learns & (sums.max(axis=0) < LEARNS_BELOW)
-    days += learns
-    weight, change = learns / np.minimum(days + 2, USUAL_DAYS), np.clip(np.nan_to_num(change), -EDGE, EDGE)
-    mean += weight * change
-    excess_spread += learns / np.minimum(days + GUESS_DAYS, USUAL_DAYS) * (np.abs(change) + 0.02 - spread)
-    return only((days >= GUESS_DAYS).any(axis=0), sums.max(axis=1))
+def _chart(now: Now, index: Series) -> Series:
+    return _add_day(index, now.learns, now.state("sums", 2, 24), now.state("usual", 3, 24))
 
 
-def _log_density(change: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Student's t with three degrees of freedom, less a constant."""
-    return np.asarray(-np.log(spread) - 2 * np.log1p((change / spread) ** 2 / 3))
+@compiled
+def _add_day(index: Series, learns: NDArray[np.bool_], sums: Series, usual: Series) -> Series:
+    """Each sensor's largest sum of falls, and of rises."""
+    out = np.empty((2, len(learns)), np.float32)
+    for sensor in range(len(learns)):
+        out[0, sensor] = out[1, sensor] = most_days = 0.0
+        for hour in range(24):
+            # The first hour of the UTC day follows the last, which is a day too late but as good a witness.
+            light, before = index[hour, sensor], index[hour - 1, sensor]
+            sunny = not math.isnan(light + before) and max(light, before) > SUNNY
+            change = math.log((light + 0.03) / (before + 0.03)) - usual[0, hour, sensor] if sunny else 0.0
+            spread, days = GUESSED_SPREAD + usual[1, hour, sensor], usual[2, hour, sensor] + 0.0
+            for way in range(2):
+                gain = -0.2
+                if sunny and days >= GUESS_DAYS:
+                    shaded = _density(change - (2 * way - 1) * EDGE, math.sqrt(spread**2 + EDGE_SPREAD**2))
+                    gain = clip(math.log(shaded / _density(change, spread)), MOST_GAIN)
+                sums[way, hour, sensor] = min(max(sums[way, hour, sensor] + gain, 0.0), MOST_SUM)
+                out[way, sensor] = max(out[way, sensor], sums[way, hour, sensor])
+            if sunny and learns[sensor] and max(sums[0, hour, sensor], sums[1, hour, sensor]) < LEARNS_BELOW:
+                usual[2, hour, sensor] = days = days + 1
+                change = clip(change, EDGE)
+                usual[0, hour, sensor] += change / min(days + 2, USUAL_DAYS)
+                usual[1, hour, sensor] += (abs(change) + 0.02 - spread) / min(days + GUESS_DAYS, USUAL_DAYS)
+            most_days = max(most_days, days)
+        if most_days < GUESS_DAYS:
+            out[0, sensor] = out[1, sensor] = np.nan
+    return out
+
+
+@compiled
+def _density(change: float, spread: float) -> float:
+    """Student's t with three degrees of freedom, but for a constant factor."""
+    return 1 / (spread * (1 + (change / spread) ** 2 / 3) ** 2)
 
 
 CHECK = Check(

@@ -3,18 +3,16 @@
 The sensor keeps its first few neighbours as anchors, and remembers for years how it read beside each.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only, plain
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    measured,
-)
-from metvigil.monitor.running import Series
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, measured
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
 from metvigil.monitor.variables import Nature, Variable
 
 ANCHORS, LEAST_ANCHORS = 5, 2
@@ -29,6 +27,8 @@ LEAST_DAYS = 45
 LOST_DAYS = 60
 #: Nothing is learned beyond this share of the limit, or the drift would become usual.
 LEARNS_BELOW = 0.5
+#: The state's rows, for each anchor.
+_RECENT, _USUAL, _SWING, _DAYS, _UNSEEN = range(5)
 
 
 def suits(variable: Variable) -> bool:
@@ -36,38 +36,18 @@ def suits(variable: Variable) -> bool:
 
 
 def step(block: Block) -> Result:
-    values = block.yesterday("values", only(block.failed == 0, block.value))
-    share, size = (None, None) if values is None else _chart(block, values)
-    share = block.daily("share", share)
+    share, size = block.daily(_chart, block.cadence, values=only(block.failed == 0, block.value), gives=2)
     lasted = block.hours_since("lasted", share < LEARNS_BELOW)
-    return Result(only(block.known, share), lasted=lasted, size=block.daily("size", size))
+    return Result(only(block.known, share), lasted=lasted, size=size)
 
 
-def _chart(block: Block, values: Series) -> tuple[np.ndarray, np.ndarray]:
-    anchors, state = block.anchors("anchors", ANCHORS), block.state("differences", 5, ANCHORS)
-    shared = _follow(values, anchors, block.learns, plain(block.cadence[0]), state)
-    recent, usual, swing, days, unseen = state
-    allowed = (
-        block.traits["tolerance"] * (SEASONS + FIRST_YEAR * np.maximum(1 - days / 365, 0)) + SWINGS * swing
-    )
-    counted, moved = (days >= LEAST_DAYS) & (unseen < RECENT_DAYS), recent - usual
-    shares = np.sort(only(counted, moved / allowed), axis=0)
-    # All the anchors must agree, but for one in five, which may itself have drifted.
-    count, places = counted.sum(axis=0), np.arange(block.shape[1])
-    spare = (count >= ANCHORS).astype(int)
-    share = np.maximum(np.maximum(shares[spare, places], -shares[count - 1 - spare, places]), 0)
-    share = only(count >= LEAST_ANCHORS, share)
-    size = (moved * counted).sum(axis=0) / np.maximum(count, 1)
-
-    learns = shared & (block.learns & ~(share > LEARNS_BELOW))
-    days += learns
-    weight = learns / days.clip(1, USUAL_DAYS)
-    swing += weight * (np.abs(moved) * (days > RECENT_DAYS) - swing) * (days <= 365)
-    usual += weight * moved
-    if block.day % 7 == 0:
-        block.choose_anchors("anchors", ANCHORS, unseen > LOST_DAYS)
-        state[:, unseen > LOST_DAYS] = 0
-    return share, size
+def _chart(now: Now, cadence: Series, values: Series) -> Series:
+    anchors, state = now.anchors("anchors", ANCHORS), now.state("differences", 5, ANCHORS)
+    told = _judge(_follow(values, anchors, now.learns, cadence, state), now.learns, now.traits, state)
+    if now.day % 7 == 0:
+        now.choose_anchors("anchors", ANCHORS, lost := state[_UNSEEN] > LOST_DAYS)
+        state[:, lost] = 0
+    return told
 
 
 @compiled
@@ -79,7 +59,8 @@ def _follow(
     state: NDArray[np.float32],
 ) -> NDArray[np.bool_]:
     """Move each recent difference on by a day. Returns which anchors shared enough of that day."""
-    recent, days, unseen, shared = state[0], state[3], state[4], np.empty(anchors.shape, np.bool_)
+    recent, days, unseen = state[_RECENT], state[_DAYS], state[_UNSEEN]
+    shared = np.empty(anchors.shape, np.bool_)
     for place in range(ANCHORS):
         for sensor in range(len(sound)):
             anchor, at = anchors[place, sensor], (place, sensor)
@@ -96,6 +77,36 @@ def _follow(
             if shared[at]:
                 recent[at] += (total / hours - recent[at]) / min(days[at] + 1, RECENT_DAYS)
     return shared
+
+
+@compiled
+def _judge(
+    shared: NDArray[np.bool_], learns: NDArray[np.bool_], traits: NDArray[Any], state: Series
+) -> Series:
+    """The share of the allowed drift that the anchors agree on, and the drift itself. Then learn the day."""
+    recent, usual, swing, days = state[_RECENT], state[_USUAL], state[_SWING], state[_DAYS]
+    out = np.empty((2, len(learns)), np.float32)
+    for sensor in range(len(learns)):
+        least, next_least, most, next_most, total, count = np.inf, np.inf, -np.inf, -np.inf, 0.0, 0
+        for place in range(ANCHORS):
+            at = place, sensor
+            if days[at] >= LEAST_DAYS and state[_UNSEEN, place, sensor] < RECENT_DAYS:
+                seasons, moved = SEASONS + FIRST_YEAR * max(1 - days[at] / 365, 0), recent[at] - usual[at]
+                own = moved / (traits[sensor].tolerance * seasons + SWINGS * swing[at])
+                least, next_least = min(least, own), min(next_least, max(least, own))
+                most, next_most = max(most, own), max(next_most, min(most, own))
+                total, count = total + moved, count + 1
+        # All the anchors must agree, but for one in five, which may itself have drifted.
+        share = max(next_least, -next_most, 0.0) if count >= ANCHORS else max(least, -most, 0.0)
+        out[0, sensor], out[1, sensor] = share if count >= LEAST_ANCHORS else np.nan, total / max(count, 1)
+        for place in range(ANCHORS if learns[sensor] and not out[0, sensor] > LEARNS_BELOW else 0):
+            at = place, sensor
+            if shared[at]:
+                days[at] += 1
+                weight, moved = 1 / min(days[at], USUAL_DAYS), recent[at] - usual[at]
+                swing[at] += weight * (abs(moved) * (days[at] > RECENT_DAYS) - swing[at]) * (days[at] <= 365)
+                usual[at] += weight * moved
+    return out
 
 
 CHECK = Check(

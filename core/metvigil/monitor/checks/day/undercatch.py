@@ -3,11 +3,19 @@
 It is a CUSUM over days of widespread rain. Each adds the log-odds of its catch under a leak against health.
 """
 
-import numpy as np
+import math
+from typing import Any
 
-from metvigil.monitor.block import Block, only, or_zero
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled_in_place
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, amounts
 from metvigil.monitor.checks.rain_days import RainDay, spacing
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
+from metvigil.monitor.traits import clip
 
 #: A day counts when most nearby gauges have this many millimetres. A tip or two is added to every total.
 WET, FLOOR = 1.0, 0.5
@@ -26,39 +34,43 @@ LIMIT, LEARNS_BELOW = 7.0, 5.0
 
 
 def step(block: Block) -> Result:
-    day = RainDay.of(block)
-    return Result(block.daily("odds", None if day is None else _odds(block, day)))
+    (odds,) = block.daily(_odds, block.cadence, rain=block.value, gives=1)
+    return Result(odds)
 
 
-def _odds(block: Block, day: RainDay) -> np.ndarray:
-    cusum, mean, excess_variance, days = block.state("cusum", 4)
-    if len(wet := np.flatnonzero(day.widespread(WET))):
-        due, variance = day.median[wet], GUESSED_VARIANCE + excess_variance[wet]
-        departure = np.log((day.total[wet] + FLOOR) / (due + FLOOR)) - mean[wet]
-        usual = due * np.exp(mean[wet])
-        leak = np.log((LEAK * usual + FLOOR) / (usual + FLOOR))
+def _odds(now: Now, cadence: Series, rain: Series) -> Any:
+    day, state = RainDay.of(now, cadence, rain, WET), now.state("cusum", 4)
+    if np.count_nonzero(day.widespread):
+        _add_day(day, np.minimum(SAME_CLIMATE / spacing(now), 1), now.learns, state)
+    return only(day.compared, state[0])
+
+
+@compiled_in_place
+def _add_day(day: RainDay, weights: NDArray[np.float64], learns: NDArray[np.bool_], state: Series) -> None:
+    cusum, mean, excess_variance, days = state[0], state[1], state[2], state[3]
+    for gauge in range(len(learns)):
+        if not day.widespread[gauge]:
+            continue
+        due, variance = day.median[gauge], GUESSED_VARIANCE + excess_variance[gauge]
+        departure = math.log((day.total[gauge] + FLOOR) / (due + FLOOR)) - mean[gauge]
+        usual = due * math.exp(mean[gauge])
+        leak = math.log((LEAK * usual + FLOOR) / (usual + FLOOR))
+        count = total = squares = 0.0
+        for theirs in day.theirs[gauge]:
+            size = math.log(theirs + FLOOR)
+            if not math.isnan(size):
+                count, total, squares = count + 1, total + size, squares + size * size
         # A day on which the nearby gauges differ among themselves says less.
-        scale = FREEDOM * ((variance + _variances(np.log(day.theirs[wet] + FLOOR))) / 2 + LEAST_VARIANCE)
-        gain = (
-            (FREEDOM + 1) / 2 * (np.log1p(departure**2 / scale) - np.log1p((departure - leak) ** 2 / scale))
-        )
-        gain *= np.minimum(SAME_CLIMATE / spacing(block)[wet], 1)
+        scale = FREEDOM * ((variance + squares / count - (total / count) ** 2) / 2 + LEAST_VARIANCE)
+        odds = (scale + departure**2) / (scale + (departure - leak) ** 2)
+        gain = (FREEDOM + 1) / 2 * math.log(odds) * weights[gauge]
         # One good catch brings it under the limit, and the fault's own test then says whether it is over.
-        cusum[wet] = (cusum[wet] + gain).clip(0, np.where(gain < 0, LIMIT - 1, 2 * LIMIT))
-        learns = (cusum[wet] < LEARNS_BELOW) & block.learns[wet]
-        days[wet] += learns
-        weight = learns / np.minimum(days[wet] + GUESS_DAYS, USUAL_DAYS)
-        departure = departure.clip(-MOST_DEPARTURE, MOST_DEPARTURE)
-        mean[wet] += weight * departure
-        excess_variance[wet] += weight * (departure**2 - variance)
-    return only(day.compared, cusum)
-
-
-def _variances(rows: np.ndarray) -> np.ndarray:
-    """As `np.nanvar`, which takes longer than the rest of the check."""
-    count = (rows == rows).sum(axis=1)
-    mean = or_zero(rows).sum(axis=1) / count
-    return np.asarray(or_zero((rows - mean[:, None]) ** 2).sum(axis=1) / count)
+        cusum[gauge] = min(max(cusum[gauge] + gain, 0.0), LIMIT - 1 if gain < 0 else 2 * LIMIT)
+        if learns[gauge] and cusum[gauge] < LEARNS_BELOW:
+            days[gauge] += 1
+            weight, departure = 1 / min(days[gauge] + GUESS_DAYS, USUAL_DAYS), clip(departure, MOST_DEPARTURE)
+            mean[gauge] += weight * departure
+            excess_variance[gauge] += weight * (departure**2 - variance)
 
 
 CHECK = Check(

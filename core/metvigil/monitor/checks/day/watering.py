@@ -3,10 +3,16 @@
 Each hour of the day has a CUSUM of the log-odds of that against the gauge's usual showers at that hour.
 """
 
-import numpy as np
+import math
 
-from metvigil.monitor.block import Block, only
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Check, Result, amounts
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
 
 #: Watering is taken to come on this share of days, and to give this many millimetres. Dew gives less.
 WATERED, LEAST_AMOUNT = 0.55, 0.5
@@ -20,23 +26,40 @@ LIMIT = 12.0
 
 
 def step(block: Block) -> Result:
-    values = block.yesterday("values", only(block.cadence == 1, block.value))
-    odds = block.daily("odds", None if values is None else _odds(block, values))
+    (odds,) = block.daily(_odds, values=only(block.cadence == 1, block.value), gives=1)
     return Result(odds, {"odds": odds})
 
 
-def _odds(block: Block, values: np.ndarray) -> np.ndarray:
-    sums, usual = block.state("sums", 2, 24)
-    wet, known = values >= LEAST_AMOUNT, values == values
-    # An hour within a longer rain says nothing either way.
-    counted = known & ~(np.roll(wet, 1, axis=0) | np.roll(wet, -2, axis=0))
-    starts = wet & counted
-    around = (np.roll(usual, 1, axis=0) + usual + np.roll(usual, -1, axis=0)) / 3
-    chance = np.clip(np.maximum(around, (wet.sum(axis=0) - wet) / 24), LEAST_CHANCE, WATERED)
-    gain = np.log(np.where(starts, WATERED / chance, (1 - WATERED) / (1 - chance)))
-    sums[:] = np.clip(sums + counted * gain, 0, MOST_SUM)
-    usual += (counted & block.learns & (sums < LEARNS_BELOW)) * (starts - usual) / USUAL_DAYS
-    return only(known.any(axis=0), sums.max(axis=0))
+def _odds(now: Now, values: Series) -> Series:
+    return _add_day(values, now.learns, now.state("sums", 2, 24))
+
+
+@compiled
+def _add_day(values: Series, learns: NDArray[np.bool_], state: Series) -> Series:
+    """Each gauge's largest sum. `state` has each hour's sum, and its usual chance of a shower."""
+    out, usual = np.empty(len(learns), np.float32), np.empty(24)
+    for gauge in range(len(learns)):
+        wet_hours, known, largest = 0, False, 0.0
+        for hour in range(24):
+            wet_hours, usual[hour] = wet_hours + (values[hour, gauge] >= LEAST_AMOUNT), state[1, hour, gauge]
+        for hour in range(24):
+            value, total = values[hour, gauge], state[0, hour, gauge] + 0.0
+            known |= value == value
+            # An hour within a longer rain says nothing either way.
+            within = values[hour - 1, gauge] >= LEAST_AMOUNT or values[(hour + 2) % 24, gauge] >= LEAST_AMOUNT
+            if value == value and not within:
+                wet, around = (
+                    value >= LEAST_AMOUNT,
+                    (usual[hour - 1] + usual[hour] + usual[(hour + 1) % 24]) / 3,
+                )
+                chance = min(max(around, (wet_hours - wet) / 24, LEAST_CHANCE), WATERED)
+                gain = math.log(WATERED / chance if wet else (1 - WATERED) / (1 - chance))
+                state[0, hour, gauge] = total = min(max(total + gain, 0.0), MOST_SUM)
+                if learns[gauge] and total < LEARNS_BELOW:
+                    state[1, hour, gauge] += (wet - usual[hour]) / USUAL_DAYS
+            largest = max(largest, total)
+        out[gauge] = largest if known else np.nan
+    return out
 
 
 CHECK = Check(

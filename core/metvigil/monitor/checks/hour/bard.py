@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.series import only
 from metvigil.monitor.weather.events import EXPLAINED
 
 
@@ -16,11 +13,9 @@ def step(block: Block) -> Result:
     # Weather in part of a region moves those stations' scores one way, and their neighbours' the other.
     size = np.abs(block.weather)
     shared = np.sign(block.weather) * (size >= EXPLAINED)
-    explained = np.zeros(block.shape, np.bool_)
-    if shared.any():
-        theirs, side = block.at_neighbours(shared), np.sign(block.score)
-        beside = np.where(side > 0, theirs.least < 0, theirs.greatest > 0) & (shared == 0)
-        explained = (shared * side > 0) | beside
+    theirs, side = block.at_neighbours(shared), np.sign(block.score)
+    beside = np.where(side > 0, theirs.least < 0, theirs.greatest > 0) & (shared == 0)
+    explained = (shared * side > 0) | beside
     block.share("explained", explained)
     return Result(
         block.abnormal,

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    named,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, named
+from metvigil.monitor.series import only
 
 #: A battery is low under this share of its usual voltage at the bottom of the day.
 LOW_SHARE = 0.88

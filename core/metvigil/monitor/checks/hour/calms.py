@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, where_known
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    speeds,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, speeds
+from metvigil.monitor.series import log_ratio, where_known
 
 #: A wind under this, in m/s, is a calm.
 CALM = 0.35
@@ -17,9 +14,9 @@ SPANS = 24, 120
 def step(block: Block) -> Result:
     calms = block.means("calms", where_known(block.value, block.value < CALM), *SPANS)
     usual = block.baseline("usual", calms[1])
-    excess = log_ratio(calms, usual, 0.02)
+    excess = [log_ratio(each, usual, 0.02) for each in calms]
     level = block.means("level", block.value, 72, 300)
-    level = log_ratio(level, block.baseline("usual_level", level[1], 1000), 0.1)
+    usual_level = block.baseline("usual_level", level[1], 1000)
     strongest = block.peak("strongest", block.value, 150)
     # A vane that goes on turning shows that there is wind.
     turning = block.mean(
@@ -33,8 +30,8 @@ def step(block: Block) -> Result:
             "excess_24": excess[0],
             "excess_120": excess[1],
             "over_theirs": excess[1] - block.at_neighbours(excess[1]).mean,
-            "level_72": level[0],
-            "level_300": level[1],
+            "level_72": log_ratio(level[0], usual_level, 0.1),
+            "level_300": log_ratio(level[1], usual_level, 0.1),
             "strongest": log_ratio(strongest, block.baseline("usual_strongest", strongest, 1000), 0.1),
             "turning": turning,
             "pressure_moves": block.mean(

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    sunlight,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, sunlight
+from metvigil.monitor.series import log_ratio, only
 from metvigil.monitor.sun import clear_sky
 
 #: Under this cosine of the zenith angle, the clear sky is too uncertain to divide by.

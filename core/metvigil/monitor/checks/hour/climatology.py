@@ -1,17 +1,10 @@
 """A sensor far outside what its place allows, judged by the nearest stations. It needs no healthy past."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-)
-from metvigil.monitor.running import Series
-from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result
+from metvigil.monitor.series import Operand, only
 from metvigil.monitor.variables import Nature, Variable
 
 SPAN = 72
@@ -33,42 +26,27 @@ def suits(variable: Variable) -> bool:
     return variable.nature is Nature.CONTINUOUS and (variable.twin or variable.name) in ALLOWED
 
 
-def _allowances(sensors: Sensors, columns: Columns) -> NDArray[np.float64]:
-    """The two rows of `ALLOWED`, and the heights in kilometres."""
-    allowed = [ALLOWED[each.twin or each.name] for each in map(sensors.variable, columns.tolist())]
-    return np.array([*zip(*allowed, strict=True), sensors.place[2, columns] / 1000])
-
-
 def step(block: Block) -> Result:
     fresh = block.mean("fresh", block.known, SPAN) * block.cadence > 0.5
     level = only(fresh & (block.age >= SPAN), block.mean("level", block.value, SPAN))
     nearby = block.at_nearby(only(block.learns, level))
     outside = np.maximum(level - nearby.greatest, nearby.least - level)
+    variables = map(block.sensors.variable, block.columns.tolist())
+    on_the_level, a_kilometre = np.array([ALLOWED[each.twin or each.name] for each in variables]).T
     # Where the nearby stations differ much among themselves, so may this one.
-    allowed = (
-        _allowed(level, block.links("nearby"), block.fixed(_allowances)) + nearby.greatest - nearby.least
-    )
-    excess = only(block.known, np.maximum(outside, 0) / allowed)
+    allowed = on_the_level + a_kilometre * _height_apart(block) + nearby.greatest - nearby.least
+    witnessed = block.at_nearby(level).count >= LEAST_WITNESSES
+    excess = only(block.known & witnessed, np.maximum(outside, 0) / allowed)
     return Result(excess, lasted=block.hours_since("lasted", excess < 0.25), size=level - nearby.mean)
 
 
-@compiled
-def _allowed(level: Series, links: NDArray[np.int64], allowances: NDArray[np.float64]) -> Series:
-    """What each sensor's place allows, or NaN in the hours that have too few witnesses."""
-    out = np.empty(level.shape, np.float32)
-    for sensor in range(len(links)):
-        height = 0.0
-        for other in links[sensor]:
-            apart = abs(allowances[2, other] - allowances[2, sensor]) if other >= 0 else 0.0
-            height = max(height, apart if apart == apart else UNKNOWN_HEIGHT)
-        allowed = allowances[0, sensor] + allowances[1, sensor] * height
-        for hour in range(len(level)):
-            witnesses = 0
-            for place in range(links.shape[1]):
-                other = links[sensor, place]
-                witnesses += (other >= 0) & (level[hour, other] == level[hour, other])
-            out[hour, sensor] = allowed if witnesses >= LEAST_WITNESSES else np.nan
-    return out
+def _height_apart(block: Block) -> Operand:
+    """The most kilometres by which a nearby station lies higher or lower."""
+    height = block.series(block.place[2] / 1000)
+    theirs = block.at_nearby(height)
+    unknown = (height != height) | (block.at_nearby(only(height != height, 1)).count > 0)
+    apart = np.maximum(theirs.greatest - height, height - theirs.least)
+    return block.series(np.fmax(apart, UNKNOWN_HEIGHT * unknown))
 
 
 CHECK = Check(

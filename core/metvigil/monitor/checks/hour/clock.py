@@ -6,13 +6,9 @@ the lag.
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
+from metvigil.monitor.series import only
 from metvigil.monitor.traits import DIRECTION
 
 SPANS = 24, 100
@@ -30,7 +26,6 @@ def step(block: Block) -> Result:
         block.standardised(f"usual_{span}", each, 0.2) for span, each in zip(SPANS, lead, strict=True)
     )
     others, sign = block.at_station(fast.clip(-6, 6)), np.sign(fast)
-    block.share("lead", fast)
     return Result(
         (size := np.abs(fast)),
         {

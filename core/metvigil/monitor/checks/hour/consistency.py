@@ -7,12 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from metvigil._compiled import compiled
 from metvigil.monitor import physics, sun
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Certain, Check, Result, named
-from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only, or_else
 from metvigil.monitor.times import HOUR
+from metvigil.monitor.variables import Variable
 
 #: The alarm opens when about this many of the last day's values were in breach.
 LIMIT, SPAN = 5.0, 24.0
@@ -23,47 +27,74 @@ _LEAST_IRRADIANCE, _ROUNDING = 1300.0, 1e-6
 
 
 def step(block: Block) -> Result:
-    excess = np.full(block.shape, np.nan, np.float32)
-    for rule, own in block.fixed(_rules):
-        excess[:, own] = rule(block, own)
+    excess = block.series(np.nan)
+    for name, rule in RULES.items():
+        if own := block.part(_ALONE[name]):
+            excess = or_else(excess, block.series(rule(own)))
     breaches = SPAN * block.mean("breaches", (excess > 0) * block.cadence**0.75, SPAN)
     breaches *= np.minimum(block.age / SPAN, 1)
     return Result(only(excess == excess, breaches), lasted=block.hours_since("lasted", breaches < 0.5))
 
 
-def _dew_point(block: Block, own: Columns) -> Any:
-    value, temperature = block.value[:, own], block.colocated("air_temperature")[:, own]
+def _dew_point(block: Block) -> Any:
+    value, temperature = block.value, block.colocated("air_temperature")
     return np.fmax(
         physics.supersaturation_excess(value, temperature),
-        physics.dew_point_excess(value, temperature, block.colocated("relative_humidity")[:, own]),
+        physics.dew_point_excess(value, temperature, block.colocated("relative_humidity")),
     )
 
 
-def _gust(block: Block, own: Columns) -> Any:
-    return physics.gust_excess(block.value, block.colocated("wind_speed"))[:, own]
+def _gust(block: Block) -> Any:
+    return physics.gust_excess(block.value, block.colocated("wind_speed"))
 
 
-def _pressure(block: Block, own: Columns) -> Any:
-    return physics.pressure_height_excess(block.value[:, own], block.place[2, own])
+def _pressure(block: Block) -> Any:
+    return physics.pressure_height_excess(block.value, block.place[2])
 
 
-def _sea_level(block: Block, own: Columns) -> Any:
-    pressure, temperature = (block.colocated(name)[:, own] for name in ("air_pressure", "air_temperature"))
-    return physics.sea_level_excess(block.value[:, own], pressure, block.place[2, own], temperature)
+def _sea_level(block: Block) -> Any:
+    pressure, temperature = block.colocated("air_pressure"), block.colocated("air_temperature")
+    return physics.sea_level_excess(block.value, pressure, block.place[2], temperature)
 
 
-def _radiation(block: Block, own: Columns) -> Any:
-    value, height = block.value[:, own], block.sun[:, own]
+def _radiation(block: Block) -> Any:
+    value, height = block.value, block.sun
     # The sun is no lower at its highest than in the middle of the hour, which clears nearly every value.
     dark = (height < physics.DUSK + _ROUNDING) & (np.abs(value) > physics.NIGHT_HIGHEST + NIGHT_MARGIN)
-    excess = value - physics.radiation_limit(height, _LEAST_IRRADIANCE, physics.EXTREMELY_RARE)
-    if not (dark | (excess > 0)).any():
-        return excess
-    times = (block.number[:, None] - 0.5) * HOUR
-    reach = 1.5 * HOUR * block.cadence[:, own] + physics.CLOCK_SLACK
-    highest = sun.highest_cos_zenith(times, block.place[0, own], block.place[1, own], reach)
-    limit = physics.radiation_limit(highest, sun.extraterrestrial(times), physics.EXTREMELY_RARE)
-    return np.fmax(value - limit, physics.dark_excess(value, highest) - NIGHT_MARGIN)
+    rough = value - physics.radiation_limit(height, _LEAST_IRRADIANCE, physics.EXTREMELY_RARE)
+
+    def exactly(now: Now, *series: Series) -> Series:
+        return _radiation_excess(now.number, now.place, *series)
+
+    return block.call(exactly, value, block.cadence, rough, dark | (rough > 0), gives=1)[0]
+
+
+@compiled
+def _radiation_excess(
+    hours: NDArray[np.int64],
+    place: NDArray[np.float64],
+    values: Series,
+    cadence: Series,
+    rough: Series,
+    doubted: Series,
+) -> Series:
+    out = np.empty((1, *values.shape), np.float32)
+    for row in range(len(hours)):
+        for sensor in range(values.shape[1]):
+            out[0, row, sensor], value = rough[row, sensor], values[row, sensor] + 0.0
+            if doubted[row, sensor]:
+                time, reach = (
+                    (hours[row] - 0.5) * HOUR,
+                    1.5 * HOUR * cadence[row, sensor] + physics.CLOCK_SLACK,
+                )
+                highest = sun.highest_cos_zenith(time, place[0, sensor], place[1, sensor], reach)
+                limit = physics.radiation_limit(highest, sun.extraterrestrial(time), physics.EXTREMELY_RARE)
+                out[0, row, sensor] = max(value - limit, physics.dark_excess(value, highest) - NIGHT_MARGIN)
+    return out
+
+
+def _without_twins(name: str) -> Callable[[Variable], bool]:
+    return lambda variable: variable.name == name
 
 
 RULES = {
@@ -73,14 +104,7 @@ RULES = {
     "sea_level_pressure": _sea_level,
     "solar_radiation": _radiation,
 }
-
-
-def _rules(sensors: Sensors, columns: Columns) -> list[tuple[Callable[[Block, Columns], Any], Columns]]:
-    """Each rule that binds some of these sensors, with their places."""
-    bound = {
-        rule: np.flatnonzero(sensors.colocated(name)[columns] == columns) for name, rule in RULES.items()
-    }
-    return [(rule, own) for rule, own in bound.items() if len(own)]
+_ALONE = {name: _without_twins(name) for name in RULES}
 
 
 CHECK = Check(

@@ -3,12 +3,7 @@
 import numpy as np
 
 from metvigil.monitor.block import Block
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
 
 SPANS = 48, 200
 #: A first guess at the size of a healthy score's first harmonic.
@@ -23,7 +18,7 @@ def step(block: Block) -> Result:
         block.means(name, score * wave, *SPANS)
         for name, wave in (("cosine", block.day_cosine), ("sine", block.day_sine))
     )
-    amplitude = np.sqrt(cosine * cosine + sine * sine)
+    amplitude = [np.hypot(*waves) for waves in zip(cosine, sine, strict=True)]
     unusual = block.standardised("usual_48", amplitude[0], USUAL)
     earlier = block.same_hour("earlier", score, DAYS)
     at_this_hour = earlier + (score - earlier) / DAYS
@@ -43,8 +38,8 @@ def step(block: Block) -> Result:
             "amplitude_48": amplitude[0],
             "unusual_48": unusual,
             "unusual_200": block.standardised("usual_200", amplitude[1], USUAL),
-            "noon_48": (cosine[0]),
-            "noon_200": (cosine[1]),
+            "noon_48": cosine[0],
+            "noon_200": cosine[1],
             "likeness": block.standardised(
                 "usual_likeness", block.mean("likeness", score * earlier, 48), USUAL
             ),
@@ -58,8 +53,8 @@ def step(block: Block) -> Result:
                 "usual_lastingly", block.peak("lastingly", np.abs(slowly), 36), 0.4
             ),
             "repeats": np.sign(score) * earlier,
-            "own_noon": (block.standardised("usual_own_cosine", own_cosine, 0.1)),
-            "own_phase": (np.abs(block.standardised("usual_own_sine", own_sine, 0.05))),
+            "own_noon": block.standardised("usual_own_cosine", own_cosine, 0.1),
+            "own_phase": np.abs(block.standardised("usual_own_sine", own_sine, 0.05)),
         },
     )
 

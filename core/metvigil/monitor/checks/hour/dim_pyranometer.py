@@ -1,12 +1,8 @@
 """A pyranometer that has fallen away from the clear sky, however slowly, or that never came near it."""
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    sunlight,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, sunlight
+from metvigil.monitor.series import only
 from metvigil.monitor.sun import clear_sky
 
 #: Only hours in which the cosine of the zenith angle is over this count.

@@ -3,12 +3,7 @@
 import numpy as np
 
 from metvigil.monitor.block import Block
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
 
 SPANS = 12, 36, 90, 270, 800
 #: A first guess at the size of a healthy sensor's mean score over these spans.

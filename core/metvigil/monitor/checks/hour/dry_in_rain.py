@@ -1,7 +1,8 @@
 """An aged hygrometer: air that never comes near saturation, however long it rains."""
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Certain, Check, Result, named
+from metvigil.monitor.series import only
 
 #: Air in steady rain is at least this humid.
 DAMP = 85.0

@@ -6,12 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only, or_else
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only, or_else
 from metvigil.stats._noise import unit_noise
 from metvigil.stats._nplr_kernel import nplr_state, nplr_step, nplr_weights
 from metvigil.stats.nplr_limits import tabulated_limit
@@ -26,11 +24,14 @@ ARL0 = 365 * 24 / EVERY
 
 
 def step(block: Block) -> Result:
-    taken = (block.number % EVERY == 0)[:, None] | (block.cadence > 1)
-    scores = only(taken, block.best_score)
-    charted = _chart(block.state("ranks", dtype=RANKS), scores, block.learns, int(block.number[0]), WEIGHTS)
+    taken = (block.hour_in(EVERY) == 0) | (block.cadence > 1)
+    (charted,) = block.call(_advance, only(taken, block.best_score), gives=1)
     statistic = or_else(charted, block.previous("last", charted))
     return Result(statistic, {"statistic": statistic, "unusual": block.standardised("usual", statistic, 1.0)})
+
+
+def _advance(now: Now, scores: Series) -> list[Series]:
+    return [_chart(now.state("ranks", dtype=RANKS), scores, now.learns, int(now.number[0]), WEIGHTS)]
 
 
 @compiled

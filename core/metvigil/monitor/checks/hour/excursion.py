@@ -1,15 +1,10 @@
 """A gross spike among several readings of one hour, which the hourly mean dilutes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only, or_else
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-)
-from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result
+from metvigil.monitor.series import only, or_else
 from metvigil.monitor.variables import Nature, Variable
 
 #: A reading is a spike if it lies this share of weather's largest hourly jump beyond every reading of the
@@ -32,16 +27,12 @@ def step(block: Block) -> Result:
         beyond = middle - np.maximum(extreme, block.previous(f"{name}_2", only(known, middle)))
         alone = block.previous(f"{name}_alone", only(known, far * rest))
         sizes.append(np.maximum(np.minimum(beyond, alone), 0))
-    (up, down), (rise, fall) = sizes, block.fixed(_least_spikes)
-    up_share, down_share = up / rise, down / fall
-    hour = (block.number % 1000).astype(np.float32)[:, None].repeat(block.shape[1], axis=1)
+    (up, down), hour = sizes, block.hour_in(1000)
+    up_share = up / (SHARE_OF_JUMP * block.traits["rise"])
+    down_share = down / (SHARE_OF_JUMP * block.traits["fall"])
     gone = hour - block.previous("hour", only(block.known, hour))
     share = np.maximum(up_share, down_share) * ((gone == 1) | (gone == 1 - 1000))
-    return Result(share, lasted=np.ones(block.shape), size=or_else(only(up_share > down_share, up), -down))
-
-
-def _least_spikes(sensors: Sensors, columns: Columns) -> list[NDArray[np.float32]]:
-    return [(SHARE_OF_JUMP * sensors.traits[way][columns]).astype(np.float32) for way in ("rise", "fall")]
+    return Result(share, lasted=1, size=or_else(only(up_share > down_share, up), -down))
 
 
 CHECK = Check(

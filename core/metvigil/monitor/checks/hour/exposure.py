@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, only, or_else, plain
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
-from metvigil.monitor.running import Series
+from metvigil.monitor.formulas.formula import Formula
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only, or_else
 
 SPANS = 8, 24, 72, 200, 600
 #: The regression remembers about this many values, and is solved anew every so many days.
@@ -30,22 +32,14 @@ def step(block: Block) -> Result:
         for name in ("wind_speed", "wind_direction")
     )
     wind, day = np.minimum(wind, 12), or_else(block.sun, block.day_cosine) > 0.1
-    breeze, angle = wind / block.baseline("wind", wind) - 1, bearing * np.float32(np.pi / 180)
+    breeze, angle = wind / block.baseline("wind", wind) - 1, np.radians(bearing)
     sunshine = block.colocated("solar_radiation", "departure")
-    terms, classes = _conditions(wind, np.sin(angle), np.cos(angle), breeze, day, block.opposite, sunshine)
-
-    moments, slopes = block.state("moments", _TERMS + 1, _TERMS), block.state("slopes", _TERMS)
-    if block.new_day and block.day % REFIT_DAYS == 0 and len(known := np.flatnonzero(moments[0, 0])):
-        own = moments[..., known].transpose(2, 0, 1)
-        slopes[:, known] = np.linalg.solve(own[:, :-1] + RIDGE * np.eye(_TERMS), own[:, -1, :, None])[
-            ..., 0
-        ].T
-    if block.new_day:
-        moments *= 1 - np.float32(24 / MEMORY) * block.learns / block.cadence[0]
-    left, weight = _adjust(
-        plain(block.score), terms, classes, block.learns, slopes, moments, block.state("spread", _CLASSES)
+    conditions = wind, np.sin(angle), np.cos(angle), breeze, day, block.opposite, sunshine
+    left, weight = block.call(_regress, block.score, block.cadence, *conditions, gives=2)
+    weighted = zip(
+        block.means("left", left * weight, *SPANS), block.means("weight", weight, *SPANS), strict=True
     )
-    means = block.means("left", left * weight, *SPANS) / block.means("weight", weight, *SPANS)
+    means = [total / weights for total, weights in weighted]
     unusual = [
         block.standardised(f"usual_{span}", each, 0.3) for span, each in zip(SPANS[:4], means, strict=False)
     ]
@@ -60,13 +54,25 @@ def step(block: Block) -> Result:
             "rise_24": block.side * block.standardised("usual_rise_24", means[1] - means[3], 0.25),
             "rise_72": block.side * block.standardised("usual_rise_72", means[2] - means[4], 0.25),
             "agreeing": _agreeing(block, means[1], block.mean("score", block.score, SPANS[1])),
-            "day_40": (block.standardised("usual_day_40", by_day[0] - by_night[0], 0.35)),
-            "day_150": (block.standardised("usual_day_150", by_day[1] - by_night[1], 0.25)),
+            "day_40": block.standardised("usual_day_40", by_day[0] - by_night[0], 0.35),
+            "day_150": block.standardised("usual_day_150", by_day[1] - by_night[1], 0.25),
         },
     )
 
 
-def _agreeing(block: Block, left: Series, score: Series) -> Series:
+def _regress(now: Now, scores: Series, cadence: Series, *conditions: Series) -> tuple[Series, Series]:
+    moments, slopes = now.state("moments", _TERMS + 1, _TERMS), now.state("slopes", _TERMS)
+    if now.new_day and now.day % REFIT_DAYS == 0 and len(known := np.flatnonzero(moments[0, 0])):
+        own = moments[..., known].transpose(2, 0, 1)
+        solved = np.linalg.solve(own[:, :-1] + RIDGE * np.eye(_TERMS), own[:, -1, :, None])
+        slopes[:, known] = solved[..., 0].T
+    if now.new_day:
+        moments *= 1 - np.float32(24 / MEMORY) * now.learns / cadence[0]
+    terms, classes = _conditions(*conditions)
+    return _adjust(scores, terms, classes, now.learns, slopes, moments, now.state("spread", _CLASSES))
+
+
+def _agreeing(block: Block, left: Formula, score: Formula) -> Formula:
     """What both the plain score and the adjusted one show. A fault of the opposite sensor moves only one."""
     return block.standardised("usual_agreeing", np.minimum(block.side * left, block.side * score), 0.25)
 
@@ -77,7 +83,7 @@ def _conditions(
     east: Series,
     north: Series,
     breeze: Series,
-    day: NDArray[np.bool_],
+    day: Series,
     opposite: Series,
     sunshine: Series,
 ) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
@@ -92,9 +98,9 @@ def _conditions(
             own[2, sensor], own[3, sensor] = blows * east[at], blows * north[at]
             own[4, sensor] = blows * (east[at] * north[at])
             own[5, sensor] = blows * (east[at] * east[at] - np.float32(0.5))
-            own[6, sensor], own[7, sensor] = breeze[at], breeze[at] * np.float32(day[at])
-            own[8, sensor] = sunshine[at] * np.float32(day[at])
-            classes[at] = 3 * day[at] + (wind[at] > LIGHT) + (wind[at] > MIXED)
+            own[6, sensor], own[7, sensor] = breeze[at], breeze[at] * day[at]
+            own[8, sensor] = sunshine[at] * day[at]
+            classes[at] = 3 * (day[at] > 0) + (wind[at] > LIGHT) + (wind[at] > MIXED)
     for cell in range(terms.size):
         term = terms.flat[cell]
         terms.flat[cell] = term if term == term else np.float32(0)

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.series import log_ratio, only
 
 SPANS = 5, 20
 #: A sensor's longest pause is remembered for about this many hours, and counts for at most so many.
@@ -25,7 +22,6 @@ def step(block: Block) -> Result:
     usual = block.baseline("usual", activity[1])
     their_activity = block.means("theirs", only(change == change, np.minimum(theirs, 20)), *SPANS)
     usual_share = log_ratio(usual, block.baseline("their_usual", their_activity[1]), 0.05)
-    block.share("pause", pause)
     return Result(
         (over_record := pause / (record + 2)),
         {

@@ -1,14 +1,8 @@
 """A frozen logger: all of a station's sensors repeat their last readings."""
 
-import numpy as np
-
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, levels
+from metvigil.monitor.series import only
 from metvigil.monitor.traits import DIRECTION
 
 #: It takes this many sensors, of which this many are away from calm, saturation and darkness.
@@ -18,19 +12,12 @@ LIMIT = 5.0
 
 
 def step(block: Block) -> Result:
-    def at_each_station(series: np.ndarray) -> np.ndarray:
-        cells = np.arange(len(series))[:, None] * (block.station.max() + 1) + block.station
-        return np.asarray(np.bincount(cells.ravel(), series.ravel())[cells])
-
     known = block.change == block.change
     still = (block.change == 0) & ((block.below + block.above == 0) | (block.traits["nature"] == DIRECTION))
     moving = block.at_station(only(known, ~still)) > 0
-    frozen = still & ~moving
-    if frozen.any():
-        frozen &= (at_each_station(still) >= LEAST_SENSORS) & (
-            "stuck" not in block.settings.disabled_detectors
-        )
-        frozen &= at_each_station(still & ~block.resting) >= LEAST_RESTLESS
+    frozen = still & ~moving & ("stuck" not in block.settings.disabled_detectors)
+    frozen &= block.station_total(still) >= LEAST_SENSORS
+    frozen &= block.station_total(still & ~block.resting) >= LEAST_RESTLESS
     values = block.total("values", frozen, known & ~frozen)
     block.share("frozen", values)
     return Result(only(known, values), lasted=values * block.cadence, whole_station=known)

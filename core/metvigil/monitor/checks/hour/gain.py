@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
+from metvigil.monitor.series import log_ratio, only
 from metvigil.monitor.traits import CONTINUOUS, DIRECTION
 
 SPANS = 36, 150
@@ -19,17 +15,19 @@ FAR = 0.6
 def step(block: Block) -> Result:
     nature, compared = block.traits["nature"], block.score == block.score
     expected = only(compared & (nature != DIRECTION), block.scaled_expected)
-    swing = np.clip(
-        block.standardised("usual_swing", expected - block.mean("level", expected, 36), 1.0), -3, 3
+    swing = block.standardised("usual_swing", expected - block.mean("level", expected, 36), 1.0).clip(-3, 3)
+    products, squares = (
+        block.means("slope", swing * block.score, *SPANS),
+        block.means("swing", swing * swing, *SPANS),
     )
-    slope = block.means("slope", swing * block.score, *SPANS) / (block.means("swing", swing**2, *SPANS) + 0.2)
+    slope = [product / (square + 0.2) for product, square in zip(products, squares, strict=True)]
     unusual = block.standardised("usual_slope", slope[0], 0.25)
     counted = compared & (nature != CONTINUOUS) & (nature != DIRECTION)
     read, due = (
         block.means(name, only(counted, series), *SPANS)
         for name, series in (("read", block.value), ("due", block.expected))
     )
-    ratio = log_ratio(read, due, 0.2)
+    ratio = [log_ratio(*pair, 0.2) for pair in zip(read, due, strict=True)]
     return Result(
         np.abs(unusual),
         {

@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only, or_zero
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-    amounts,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, amounts
+from metvigil.monitor.formulas.formula import Formula
+from metvigil.monitor.series import Operand, log_ratio, only, or_zero
 
 SPANS = 36, 150, 500, 1500
 #: Totals are compared with this many millimetres added to each, so that a few drops prove nothing.
@@ -22,12 +19,9 @@ DEPTHS = 40, 6, 15
 def step(block: Block) -> Result:
     value, expected = block.value, only(block.value == block.value, block.expected)
     wet, nearby = value > 0, block.at_nearby(value)
-    hours = np.minimum(np.array(SPANS, np.float32)[:, None, None], block.age) / block.cadence
-    caught, due = (
-        hours * block.means(name, series, *SPANS)
-        for name, series in (("caught", only(expected == expected, value)), ("due", expected))
-    )
-    ratio = log_ratio(caught, due, FLOOR)
+    caught = _totals(block, "caught", only(expected == expected, value))
+    due = _totals(block, "due", expected)
+    ratio = [log_ratio(*pair, FLOOR) for pair in zip(caught, due, strict=True)]
     usual = or_zero(block.baseline("usual", only(due[2] > 5 * FLOOR, ratio[2]), 3000))
     theirs = block.at_nearby(np.minimum(np.abs(ratio[1]), 2))
     agrees = only(expected >= RAIN, wet)
@@ -47,7 +41,7 @@ def step(block: Block) -> Result:
         lately[f"last_{depth}"] = share - usual
         lately[f"unusual_last_{depth}"] = block.standardised(f"usual_last_{depth}", share - usual, 0.3)
     lately["under_least"] = only(due[3] == due[3], share - block.at_nearby(share).least)
-    counted = only(nearby.least > 0, np.ones(block.shape))
+    counted = only(nearby.least > 0, 1)
     lately["lowest"] = block.faded("lowest", counted * (value < nearby.least), counted, 12)
     lately["in_widespread"] = block.faded("in_widespread", widespread + 3, counted, 12) / (
         block.faded("counted", counted, counted, 12) + 0.01
@@ -82,6 +76,11 @@ def step(block: Block) -> Result:
         },
         lasted=dry_hours,
     )
+
+
+def _totals(block: Block, name: str, amounts: Formula) -> list[Operand]:
+    means = zip(SPANS, block.means(name, amounts, *SPANS), strict=True)
+    return [np.minimum(span, block.age) / block.cadence * mean for span, mean in means]
 
 
 CHECK = Check(

@@ -5,8 +5,9 @@ The judge has seen few records that are like some networks, such as those that o
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
+from metvigil.monitor.series import only
 
 #: A value counts if it is this many standard errors, and this many tolerances, from what is expected.
 FAR, TOLERANCES = 3.0, 2.0
@@ -18,11 +19,11 @@ LIMIT = 19.9
 def step(block: Block) -> Result:
     known = (block.score == block.score) & (block.shared("witnesses") >= 2)
     far = (np.abs(block.error) > TOLERANCES) * np.sign(block.score) * (np.abs(block.score) > FAR)
-    runs = [
+    above, below = [
         block.total(name, only(known, np.sqrt(block.cadence)), known & (far != side))
         for name, side in (("above", 1), ("below", -1))
     ]
-    return Result(only(known, np.maximum(*runs)))
+    return Result(only(known, np.maximum(above, below)))
 
 
 CHECK = Check(

@@ -6,12 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil._compiled import compiled
-from metvigil.monitor.block import Block, plain
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series
 from metvigil.stats._jr_kernel import OUTLIER, jr_state, jr_step
 
 #: The least of the window lengths that Moreno advises.
@@ -21,14 +19,15 @@ SIGMA_FLOOR = 0.8
 
 
 def step(block: Block) -> Result:
-    quartiles = block.settings.outlier_weights == "j_star"
-    sigmas, statistic, outlier = _chart(
-        block.state("window", dtype=WINDOW), plain(block.best_score), quartiles
-    )
+    sigmas, statistic, outlier = block.call(_advance, block.best_score, gives=3)
     block.share("outlier", outlier)
     return Result(
         sigmas, {"sigmas": sigmas, "statistic": np.abs(statistic), "rate": block.mean("rate", outlier, 24)}
     )
+
+
+def _advance(now: Now, scores: Series) -> Series:
+    return _chart(now.state("window", dtype=WINDOW), scores, now.settings.outlier_weights == "j_star")
 
 
 @compiled

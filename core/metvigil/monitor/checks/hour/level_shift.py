@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
+from metvigil.monitor.block import Block
 from metvigil.monitor.checks.check import Certain, Check, Result, measured
+from metvigil.monitor.now import Now
+from metvigil.monitor.series import Series, only
 from metvigil.monitor.variables import Nature, Variable
 
 #: Values that are more hours apart than this show no jump.
@@ -21,38 +23,40 @@ def suits(variable: Variable) -> bool:
 
 def step(block: Block) -> Result:
     before = block.previous("before", block.mean("level", block.value, DAY_HOURS))
-    last_heard, shifts = block.previous("age", only(block.known, block.age)), block.state("shift", 5)
-    kept, lasted, size = np.zeros((3, *block.shape), np.float32)
-    alone = ~block.compared & block.learns
-    if not alone.any() and not shifts[0].any():
-        return Result(only(block.known, kept), lasted=lasted, size=size)
+    last_heard = block.previous("age", only(block.known, block.age))
     change = block.change * block.traits["tolerance"]
-    jumped = (np.abs(change) > block.traits["step"]) & alone
+    jumped = (np.abs(change) > block.traits["step"]) & ~block.compared & block.learns
     jumped &= (block.age - last_heard <= MOST_CADENCE) & (last_heard > DAY_HOURS)
+    kept, lasted, size = block.call(_follow, jumped, block.value, change, before, block.cadence, gives=3)
+    return Result(only(block.known, kept), lasted=lasted, size=size)
+
+
+def _follow(
+    now: Now, jumped: Series, value: Series, change: Series, before: Series, cadence: Series
+) -> Series:
+    """The share of its jump that each sensor has kept, for how many hours, and that jump."""
+    out = np.zeros((3, *value.shape), np.float32)
+    shifts = now.state("shift", 5)
+    if not np.count_nonzero(jumped) and not np.count_nonzero(shifts[0]):
+        return out
     jump, base, level, values, hours = shifts
     for sensor in np.flatnonzero(jumped.any(axis=0) | (jump != 0)):
-        for row in np.flatnonzero(block.known[:, sensor]):
-            value = block.value[row, sensor]
+        for row in np.flatnonzero(~np.isnan(value[:, sensor])):
+            at = row, sensor
             if jump[sensor]:
                 young = hours[sensor] < DAY_HOURS
                 values[sensor] += 1
-                hours[sensor] += block.cadence[row, sensor]
-                level[sensor] += (value - level[sensor]) / min(values[sensor], LEVEL_VALUES)
+                hours[sensor] += cadence[at]
+                level[sensor] += (value[at] - level[sensor]) / min(values[sensor], LEVEL_VALUES)
                 share, judged = (level[sensor] - base[sensor]) / jump[sensor], hours[sensor] >= DAY_HOURS
-                if change[row, sensor] / jump[sensor] < -LIMIT or (
-                    judged and share < (KEPT if young else LIMIT)
-                ):
+                if change[at] / jump[sensor] < -LIMIT or (judged and share < (KEPT if young else LIMIT)):
                     jump[sensor] = 0
                 elif judged:
-                    kept[row, sensor], lasted[row, sensor], size[row, sensor] = (
-                        share,
-                        hours[sensor],
-                        jump[sensor],
-                    )
-            elif jumped[row, sensor]:
-                jump[sensor], base[sensor], level[sensor] = change[row, sensor], before[row, sensor], value
+                    out[:, row, sensor] = share, hours[sensor], jump[sensor]
+            elif jumped[at]:
+                jump[sensor], base[sensor], level[sensor] = change[at], before[at], value[at]
                 values[sensor], hours[sensor] = 1, 0
-    return Result(only(block.known, kept), lasted=lasted, size=size)
+    return out
 
 
 CHECK = Check(

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    measured,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, measured
+from metvigil.monitor.series import only
 from metvigil.monitor.traits import DIRECTION, SUNLIGHT
 
 #: A sensor is due in the hours of the day in which it has reported on this share of the last days.

@@ -3,11 +3,7 @@
 import numpy as np
 
 from metvigil.monitor.block import Block
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.checks.check import Check, Result, levels
 
 SPANS = 6, 24, 96
 MOST_JUMP = 6.0
@@ -21,7 +17,8 @@ def step(block: Block) -> Result:
     # Weather carries on from hour to hour, and noise undoes itself.
     change = block.standardised("usual_change", block.change, 1.0).clip(-MOST_JUMP, MOST_JUMP)
     carry = change * block.previous("change", change)
-    carry_12, carry_72 = block.means("carry", carry, 12, 72) - block.baseline("usual_carry", carry)
+    usual_carry = block.baseline("usual_carry", carry)
+    carry_12, carry_72 = (each - usual_carry for each in block.means("carry", carry, 12, 72))
     size_24, size_96 = block.means("size", np.abs(block.score), *SPANS[1:])
     return Result(
         np.fmin(jumps_24, own_24 / 0.8),

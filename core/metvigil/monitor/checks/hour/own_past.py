@@ -3,11 +3,7 @@
 import numpy as np
 
 from metvigil.monitor.block import Block
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.checks.check import Check, Result, levels
 
 SPANS = 12, 72, 300
 MOST_DEPARTURE = 12.0

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only, where_known
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    amounts,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, amounts
+from metvigil.monitor.series import log_ratio, only, where_known
 
 SPANS = 60, 200
 #: Rain seldom falls through air that is drier than this.

@@ -1,11 +1,8 @@
 """A broken radiation shield: a thermometer that reads warm while the sun is up, most of all in a calm."""
 
-from metvigil.monitor.block import Block, only, or_zero
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result
+from metvigil.monitor.series import only, or_zero
 from metvigil.monitor.variables import Variable
 
 #: The sun heats a shield most within four hours of noon, where the cosine of the time of day is over this.

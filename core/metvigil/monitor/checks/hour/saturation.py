@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, log_ratio, only, where_known
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    named,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, named
+from metvigil.monitor.series import log_ratio, only, where_known
 
 SATURATED = 95.0
 #: The highest recent values are taken above this level, and fade towards it over these hours.

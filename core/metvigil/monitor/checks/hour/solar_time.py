@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only, or_zero
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    sunlight,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, sunlight
+from metvigil.monitor.series import only, or_zero
 
 #: Dawn and dusk are the hours in which the cosine of the zenith angle lies between these.
 TWILIGHT = -0.3, 0.25
@@ -26,8 +23,8 @@ def step(block: Block) -> Result:
         block.means(name, only(way * block.day_sine > 0, excess), 30, 100)
         for name, way in (("dawn", -1), ("dusk", 1))
     )
-    lead = dawn - dusk
-    lead = np.abs(lead - block.baseline("usual", lead[1]))
+    usual = block.baseline("usual", dawn[1] - dusk[1])
+    lead = [np.abs(early - late - usual) for early, late in zip(dawn, dusk, strict=True)]
     night = block.mean("night", only(block.sun < NIGHT, light), 48)
     return Result(lead[0], {"lead_30": lead[0], "lead_100": lead[1], "night": night})
 

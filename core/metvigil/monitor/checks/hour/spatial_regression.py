@@ -3,12 +3,7 @@
 import numpy as np
 
 from metvigil.monitor.block import Block
-from metvigil.monitor.checks.check import (
-    NEIGHBOURS,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.checks.check import NEIGHBOURS, Check, Result, levels
 
 SPANS = 3, 10, 30
 #: First guesses at the size of a healthy sensor's mean score over 10 and 30 hours.

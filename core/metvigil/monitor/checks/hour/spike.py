@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, levels
+from metvigil.monitor.series import only
 
 #: The share of a residual that carries over to the next hour.
 CARRY = 0.7

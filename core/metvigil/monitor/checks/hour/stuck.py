@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    levels,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, levels
+from metvigil.monitor.series import only
 
 
 def step(block: Block) -> Result:

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from metvigil.monitor.block import Block, only
-from metvigil.monitor.checks.check import (
-    Check,
-    Result,
-    directions,
-)
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Check, Result, directions
+from metvigil.monitor.series import only
 
 SPANS = 12, 60
 #: A vane within this many degrees of where it was has not turned.
@@ -17,7 +14,7 @@ LEAST_SWING = 3.0
 
 
 def step(block: Block) -> Result:
-    tolerance, wind = block.traits["tolerance"].astype(np.float32), block.colocated("wind_speed")
+    tolerance, wind = block.traits["tolerance"], block.colocated("wind_speed")
     error, bearing = np.radians(block.error * tolerance), np.radians(block.scaled)
     across, along = (block.means(part.__name__, part(error), *SPANS) for part in (np.sin, np.cos))
     east, north = (block.means(f"own_{part.__name__}", part(bearing), 16, 200) for part in (np.sin, np.cos))
@@ -29,7 +26,8 @@ def step(block: Block) -> Result:
     still = block.total("still", bearing == bearing, (bearing == bearing) & ~near)
     # A free vane swings most in light winds, which the comparison with neighbours leaves out.
     swing = np.log(only(wind != 0, np.abs(block.change)) * tolerance + LEAST_SWING)
-    swings = block.means("swing", swing, 12, 36) - block.baseline("usual_swing", swing)
+    usual_swing = block.baseline("usual_swing", swing)
+    swings = [each - usual_swing for each in block.means("swing", swing, 12, 36)]
     return Result(
         still,
         {

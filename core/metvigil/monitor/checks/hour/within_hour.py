@@ -1,16 +1,10 @@
 """Noise between the readings of one hour, which the hourly mean hides."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from metvigil.monitor.block import Block, only, or_zero
-from metvigil.monitor.checks.check import (
-    Certain,
-    Check,
-    Result,
-    measured,
-)
-from metvigil.monitor.running import Series
+from metvigil.monitor.block import Block
+from metvigil.monitor.checks.check import Certain, Check, Result, measured
+from metvigil.monitor.series import only, or_zero
 from metvigil.monitor.variables import Nature, Variable
 
 LEAST_READINGS = 3
@@ -26,20 +20,7 @@ def suits(variable: Variable) -> bool:
 
 
 def step(block: Block) -> Result:
-    several = block.count >= LEAST_READINGS
-    excess = _excess(block, several) if several.any() else _idle(block)
-    return Result(excess, lasted=block.hours_since("lasted", excess < 1.3))
-
-
-def _idle(block: Block) -> Series:
-    """Most networks never send so many readings, and all that happens then is that the mean fades."""
-    nothing = np.full(block.shape, np.nan, np.float32)
-    block.mean("lately", nothing, SPAN)
-    return nothing
-
-
-def _excess(block: Block, several: NDArray[np.bool_]) -> Series:
-    spread = only(several, (block.below + block.above) / block.traits["tolerance"])
+    spread = only(block.count >= LEAST_READINGS, (block.below + block.above) / block.traits["tolerance"])
     # What the hour's own trend accounts for is no noise.
     spread = np.maximum(spread - np.abs(or_zero(block.change)), 0)
     usual = block.same_hour("usual", only(block.learns, spread), 20)
@@ -47,7 +28,8 @@ def _excess(block: Block, several: NDArray[np.bool_]) -> Series:
     # A front lasts an hour or two, so no hour may count for much.
     lately = block.mean("lately", np.minimum(ratio, np.log(2 * LIMIT)), SPAN)
     shared = np.fmax(np.fmax(block.at_station(lately), block.at_neighbours(lately).mean), 0)
-    return only((spread == spread) & (block.age > 5 * 24), np.exp(lately - shared))
+    excess = only((spread == spread) & (block.age > 5 * 24), np.exp(lately - shared))
+    return Result(excess, lasted=block.hours_since("lasted", excess < 1.3))
 
 
 CHECK = Check(

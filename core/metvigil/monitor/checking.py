@@ -1,0 +1,143 @@
+"""All the hour and day checks of one network, recorded as one program."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil.monitor.block import Block, Board
+from metvigil.monitor.checks.check import Result, measured
+from metvigil.monitor.formulas import operations
+from metvigil.monitor.formulas.formula import Formula
+from metvigil.monitor.formulas.program import Program
+from metvigil.monitor.frame import Frame, most_hours
+from metvigil.monitor.judge import context
+from metvigil.monitor.judge.weighing import Judge
+from metvigil.monitor.memory import Memory
+from metvigil.monitor.now import Suited
+from metvigil.monitor.registry import CHECKS
+from metvigil.monitor.scores import share_scores
+from metvigil.monitor.sensors import Columns, Sensors
+from metvigil.monitor.series import Operand, Series
+
+#: The owner of the memory that the comparison and its scores share.
+COMPARISON = "#comparison"
+_SHOWN = "statistic", "lasted", "size", "whole_station"
+
+
+class Charted(NamedTuple):
+    """The values of a check's `Result` in a frame's hours. The next frame overwrites them."""
+
+    columns: Columns
+    #: Where these sensors lie in `Checking.peaks`.
+    share: slice
+    statistic: Series
+    lasted: Series | None = None
+    size: Series | None = None
+    whole_station: Series | None = None
+
+
+class Checking:
+    """It serves until a sensor is added, removed or moved. It leaves the measures with the `judge`."""
+
+    def __init__(self, sensors: Sensors, judge: Judge) -> None:
+        self.layout, self._sensors, self._judge = sensors.layout, sensors, judge
+        board = Board(sensors)
+        judge.lay_out(sensors, most_hours(sensors))
+        #: The names of each check's measures.
+        self.measures: dict[str, list[str]] = {}
+        self._columns = {name: sensors.suited(check.suits) for name, check in CHECKS.items()}
+        self._columns = {name: columns for name, columns in self._columns.items() if len(columns)}
+        ends = np.cumsum([0, *map(len, self._columns.values())]).tolist()
+        self._shares = dict(zip(self._columns, map(slice, ends, ends[1:]), strict=False))
+        first_peak = board.recording.reserve(ends[-1])
+        share_scores(Block(board, COMPARISON, sensors.everyone))
+        results = {name: self._record(board, name, first_peak) for name in self._columns}
+        if len(columns := sensors.suited(measured)):
+            block, self._columns[context.NAME] = Block(board, context.NAME, columns), columns
+            self._hand_over(board, block, context.NAME, context.measures(block))
+        self._columns[COMPARISON] = sensors.everyone
+        offered = {name: Block(board, "", sensors.everyone).shared(name) for name in board.offered}
+
+        kept = [*offered.values(), *(formula for own in results.values() for formula in own.values())]
+        self._program = program = Program(board.recording, most_hours(sensors), kept)
+        self._given, self._offered, *places = (
+            {name: program.place(formula) for name, formula in named.items()}
+            for named in (board.given, offered, *results.values())
+        )
+        self._results = dict(zip(results, places, strict=True))
+        self._states, self._links = board.states, board.links
+        self._memories: object = None
+        self._linked = b""
+        self._charted: dict[int, dict[str, Charted]] = {}
+        #: For each check in turn, each of its sensors' highest statistic in the last frame.
+        self.peaks = program.cells[first_peak : first_peak + ends[-1]]
+        self._limits = np.repeat([CHECKS[name].limit for name in results], np.diff(ends)).astype(np.float32)
+        self._owners = [(name, sensor) for name in results for sensor in self._columns[name].tolist()]
+        off = sensors.settings.disabled_detectors
+        alarms = [
+            bool(CHECKS[name].certain or CHECKS[name].overrules) and name not in off for name in results
+        ]
+        self._limits[~np.repeat(np.array(alarms, np.bool_), np.diff(ends))] = np.inf
+
+    def run(self, frame: Frame, memories: Mapping[str, Memory]) -> dict[str, Charted]:
+        """Check a frame's hours, and add to its series those that the checks offer."""
+        program, hours = self._program, len(frame.number)
+        if memories is not self._memories:
+            self._take_over(memories)
+        if (linked := frame.neighbours.tobytes() + frame.nearby.tobytes()) != self._linked:
+            for start, (name, columns) in self._links.items():
+                links = Suited(self._sensors, columns).places[frame.linked(name)[columns]]
+                program.links[start : start + links.size] = links.ravel()
+            self._linked = linked
+        for series, place in self._given.items():
+            program.values(place, hours)[:] = frame.series.get(series, np.nan)
+        program.run(int(frame.number[0]), hours, self._judge.table, (frame, memories))
+        for series, place in self._offered.items():
+            frame.series[series] = program.values(place, hours)
+        if hours not in self._charted:
+            self._charted[hours] = {
+                check: Charted(
+                    self._columns[check],
+                    self._shares[check],
+                    **{part: program.values(place, hours) for part, place in places.items()},
+                )
+                for check, places in self._results.items()
+            }
+        return self._charted[hours]
+
+    def raised(self) -> list[tuple[str, int]]:
+        """The checks that alarm by their limits and passed them in the last frame, each with the sensor."""
+        return [self._owners[place] for place in (self.peaks > self._limits).nonzero()[0].tolist()]
+
+    def _record(self, board: Board, name: str, first_peak: int) -> dict[str, Formula]:
+        block = Block(board, name, self._columns[name])
+        result: Result = CHECKS[name].step(block)
+        self._hand_over(board, block, name, result.measures)
+        shown = {part: block.series(each) for part in _SHOWN if (each := getattr(result, part)) is not None}
+        peaks = first_peak + self._shares[name].start, 0
+        board.recording.add(operations.HIGHEST, block.columns, shown["statistic"], state=peaks)
+        return shown
+
+    def _hand_over(self, board: Board, block: Block, check: str, measures: Mapping[str, Operand]) -> None:
+        """Those of a check that is off only show the judge where a healthy one would stand."""
+        self.measures[check], judge = list(measures), self._judge
+        for name, series in measures.items():
+            if (row := judge.rows.get(f"{check}.{name}")) is not None:
+                if check in self._sensors.settings.disabled_detectors:
+                    series = 0 * series + judge.model.typical[row]
+                targets = board.recording.link(judge.targets(row, block.columns))
+                board.recording.add(
+                    operations.SPREAD, block.columns, block.series(series), links=targets, extent=row
+                )
+
+    def _take_over(self, memories: Mapping[str, Memory]) -> None:
+        """Move the running statistics into the program's cells. The memories go on holding them there."""
+        for check, columns in self._columns.items():
+            memories[check].align(columns)
+        for (check, name), (start, shape) in self._states.items():
+            stored: NDArray[np.float32] = memories[check].get(name, *shape)
+            moved = self._program.cells[start : start + stored.size].reshape(stored.shape)
+            moved[:], memories[check].arrays[name] = stored, moved
+        self._memories = memories

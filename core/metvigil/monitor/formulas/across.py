@@ -1,0 +1,71 @@
+"""Kernels that go from column to column. A series lies hour after hour, and NaN is a missing value."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metvigil._compiled import compiled_in_place
+from metvigil.monitor.formulas.running import Row
+
+#: Places among the columns, where −1 is none.
+Links = NDArray[np.int32]
+
+_NAN, _ZERO = np.float32(np.nan), np.float32(0)
+
+
+@compiled_in_place
+def pick(out: Row, series: Row, width: int, links: Links, their_width: int) -> None:
+    """Each column's linked one, out of a series that has `their_width` columns."""
+    for hour in range(len(out) // width):
+        row, values = out[hour * width :], series[hour * their_width :]
+        for column in range(width):
+            value = values[np.uint32(max(links[column], 0))]
+            row[column] = value if links[column] >= 0 else _NAN
+
+
+@compiled_in_place
+def linked_total(out: Row, series: Row, width: int, links: Links, each: int, as_mean: bool) -> None:
+    """The sum, or the mean, of the known values in each column's linked ones."""
+    for column in range(width):
+        own = links[column * each :]
+        for start in range(0, len(out), width):
+            total, count = _ZERO, 0
+            for place in range(each):
+                if own[place] >= 0:
+                    value = series[np.uint64(start + own[place])]
+                    total, count = total + (value if value == value else _ZERO), count + (value == value)
+            out[np.uint64(start + column)] = total / np.float32(count) if as_mean else total
+
+
+@compiled_in_place
+def linked_greatest(out: Row, series: Row, width: int, links: Links, each: int) -> None:
+    for column in range(width):
+        own = links[column * each :]
+        for start in range(0, len(out), width):
+            greatest = np.float32(-np.inf)
+            for place in range(each):
+                if own[place] >= 0:
+                    value = series[np.uint64(start + own[place])]
+                    greatest = value if value > greatest else greatest
+            out[np.uint64(start + column)] = greatest if greatest > -np.inf else _NAN
+
+
+@compiled_in_place
+def group_total(out: Row, series: Row, width: int, firsts: Links) -> None:
+    """The sum over each column's group, which is named by its first column. All values must be known."""
+    for cell in range(len(out)):
+        out[cell] = 0
+    for column in range(width):
+        for start in range(0, len(out), width):
+            out[np.uint64(start + firsts[column])] += series[np.uint64(start + column)]
+    for column in range(width):
+        for start in range(0, len(out), width):
+            out[np.uint64(start + column)] = out[np.uint64(start + firsts[column])]
+
+
+@compiled_in_place
+def spread(out: Row, series: Row, width: int, targets: Links) -> None:
+    """Copy some columns. `targets` has their number, and for each its place, first cell and stride."""
+    for target in range(targets[0]):
+        column, cell, stride = targets[3 * target + 1], targets[3 * target + 2], targets[3 * target + 3]
+        for hour in range(len(series) // width):
+            out[np.uint64(cell + hour * stride)] = series[np.uint64(column + hour * width)]
