@@ -63,6 +63,7 @@ def test_the_fixture_of_each_format_opens_and_its_network_carries_on(start_servi
         assert (alarm["kind"], alarm["state"], bool(alarm["acknowledged_at"])) == ("range", "open", True)
         assert [each["stations"] for each in every_item(client, "/v1/subscriptions")] == [["none"]]
 
+        assert post(client, record()[-3:])["duplicate"] == 3
         following = record(HOURS + 96)[HOURS * len(STATIONS) :]
         following[0]["values"]["air_temperature"] += 9
         flags = [result["flags"]["air_temperature"] for result in post(client, following)["results"]]

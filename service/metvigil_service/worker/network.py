@@ -239,7 +239,7 @@ class NetworkWorker:
             await self._tidy()
 
     async def _tidy(self, *, settles: bool = True) -> None:
-        with self._tidying.timed():
+        with self._tidying.timed() if self._unwritten else nullcontext():  # an empty round tells nothing
             await self._write_hours(settles=settles)
             await self._network.readings.expire(list(self._stages.heard))
             self._stages.heard.clear()
