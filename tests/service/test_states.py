@@ -8,10 +8,11 @@ import orjson
 import pytest
 
 from metvigil.formats.observations import parse_observations
+from metvigil_service.ingest import states
 from metvigil_service.ingest.intake import Intake
 from metvigil_service.settings import Settings
 from metvigil_service.store.store import open_store
-from services import observations, reading
+from services import START, observations, reading
 
 
 def batch_of(rows):
@@ -69,3 +70,20 @@ def test_only_observations_out_of_order_are_written_to_a_journal_too(redis_url):
             assert await store.redis.exists(journal)
 
     asyncio.run(work())
+
+
+def test_after_a_long_outage_a_networks_snapshots_are_spread_over_several_commits(redis_url, monkeypatch):
+    monkeypatch.setattr(states, "_MOST_AGED", 2)
+
+    async def work():
+        async with open_store(Settings(redis_url=redis_url)) as store:
+            intake, taken = Intake(network := store.network("n")), []
+            for day in (0, 30, 31, 32):
+                await intake.take(batch_of([reading(station, START + 86400 * day, 5) for station in "ABCDE"]))
+                await network.readings.expire("ABCDE")
+                assert await Intake(network).charts("E") == await intake.charts("E")
+                taken.append(await store.redis.hlen(network.keys.snapshots))
+            assert await network.failures() == {}
+            return taken
+
+    assert asyncio.run(work()) == [0, 2, 4, 5]

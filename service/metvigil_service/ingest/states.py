@@ -23,6 +23,8 @@ from metvigil_service.store.transaction import Transaction
 # drawn with the generation, so stations that report together do not all take their snapshots together.
 _REPLAYED_BYTES = 10_000
 _LOADED_AT_ONCE = _SNAPSHOTS_AT_ONCE = 250
+#: After a long outage all of a network's snapshots are due by age. One commit takes only so many.
+_MOST_AGED = 1000
 
 
 class States:
@@ -185,7 +187,8 @@ class States:
     def _snapshots_due(self, stations: list[str], heads: Heads) -> NDArray[np.bool_]:
         head = heads.numbers
         room = _REPLAYED_BYTES + head["generation"] % _REPLAYED_BYTES
-        due = (head["length"] > room) | (head["newest"] - head["start"] > room * self._seconds_a_byte)
+        aged = head["newest"] - head["start"] > room * self._seconds_a_byte
+        due = (head["length"] > room) | (aged & (aged.cumsum() <= _MOST_AGED))
         if self._rewritten:
             due |= [station in self._rewritten for station in stations]
         return np.asarray(due)
