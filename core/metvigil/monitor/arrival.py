@@ -88,7 +88,9 @@ class Arrival:
         )
 
     def _lateness(self, hour: int) -> NDArray[np.float64]:
-        faded = self._array("lateness") * 0.5 ** ((hour - self._array("late_at")).clip(0) / LATENESS_MEMORY)
+        if not np.count_nonzero(lateness := self._array("lateness")):
+            return lateness
+        faded = lateness * 0.5 ** ((hour - self._array("late_at")).clip(0) / LATENESS_MEMORY)
         return np.where(faded >= 0.5, faded, 0)
 
     def _array(self, name: str) -> NDArray[Any]:

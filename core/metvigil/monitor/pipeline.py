@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.monitor.checking import COMPARISON, Charted, Checking
-from metvigil.monitor.checks.check import measured
 from metvigil.monitor.comparison import Comparison
 from metvigil.monitor.faults.findings import Findings
 from metvigil.monitor.faults.following import Faults
@@ -21,28 +20,24 @@ from metvigil.monitor.frame import Frame, most_hours
 from metvigil.monitor.hours import NEVER
 from metvigil.monitor.judge import context
 from metvigil.monitor.judge.caution import Caution
-from metvigil.monitor.judge.model import sort_of
 from metvigil.monitor.judge.weighing import Judge
 from metvigil.monitor.memory import Memory
 from metvigil.monitor.neighbours import refit
 from metvigil.monitor.neighbours.model import FIT_HOURS
 from metvigil.monitor.registry import CHECKS
-from metvigil.monitor.sensors import Columns, Sensor, Sensors, is_reference
+from metvigil.monitor.sensors import Sensor, Sensors
 from metvigil.monitor.signals import Evidence, Signal, in_order
 from metvigil.monitor.table import Table
 from metvigil.monitor.times import HOUR
-from metvigil.monitor.variables import Nature
 from metvigil.monitor.weather.events import Weather
 from metvigil.monitor.weather.regions import REGION_SIZE
+from metvigil.monitor.weather.watched import watched_among
 
 #: Running faults are marked this often, so that none of their hours leaves the table unmarked.
 MARK_DAYS = 8
 REGROUP_DAYS = 15
 #: Log-odds this far over the threshold are beyond doubt, and announced weather does not excuse them.
 SURE = 2.0
-#: The judge learned references from means of stations. A real model strays for longer, and gave twice the
-#: budget's alarms at Porto Alegre, so a sensor that has nothing else needs this much more.
-REFERENCE_MARGIN = 0.5
 _OWN = "#pipeline"
 
 #: Notes that JSON can hold, and arrays.
@@ -131,15 +126,16 @@ class Pipeline:
         signals = self._shared_weather(frame, times)
         checking, caution = self.checking(), self.caution
         results, raised = checking.run(frame, self._memories), checking.raised()
-        if new_day and (regional := np.nanmax(frame.series.get("regional", [0]), initial=0)) > 1:
+        if new_day and (regional := np.fmax.reduce(frame.series.get("regional", 0), None)) > 1:
             signals += self.weather.evidence(float(times[0]), Evidence("network_depth", float(regional), 1.0))
-        log_odds, thresholds = self.weigh(frame, results), self._thresholds(frame) + caution.total
+        log_odds, thresholds = self.weigh(frame, results), self.judge.thresholds(frame) + caution.total
         overruling = _overruling(results, raised, caution, log_odds.shape)
         for over in overruling.values():
             log_odds[:] = np.maximum(log_odds, np.where(over, thresholds + SURE, -np.inf))
         # What announced weather explains may go on with a fault, but opens none.
-        excused = (frame.series.get("explained", 0) > 0) & (log_odds <= thresholds + SURE + 0.01)
-        log_odds = np.minimum(log_odds, np.where(excused, thresholds - 0.1, np.inf))
+        if np.count_nonzero(explained := frame.series.get("explained", 0)):
+            excused = (explained > 0) & (log_odds <= thresholds + SURE + 0.01)
+            log_odds = np.minimum(log_odds, np.where(excused, thresholds - 0.1, np.inf))
         found = Findings(
             frame, results, checking.peaks, raised, log_odds, overruling, thresholds, caution.patience, times
         )
@@ -160,21 +156,12 @@ class Pipeline:
     def weigh(self, frame: Frame, results: Mapping[str, Charted]) -> NDArray[np.float32]:
         return self.judge.weigh(frame)
 
-    def _thresholds(self, frame: Frame) -> NDArray[np.float64]:
-        budget, model = self.sensors.settings.false_alarms_per_year, self.judge.model
-        compared = frame.series["compared"]
-        beside, alone = (model.threshold(budget, each)[self.sensors.each(sort_of)] for each in (True, False))
-        by_reference = compared & ((frame.neighbours < 0) | self.sensors.reference[frame.neighbours]).all(
-            axis=1
-        )
-        return np.asarray(np.where(compared, beside, alone) + REFERENCE_MARGIN * by_reference)
-
     def _shared_weather(self, frame: Frame, times: NDArray[np.float64]) -> list[Signal]:
         sensors, series = self.sensors, frame.series
-        stations, variables = sensors.about(sensors.everyone, _weather_watchers)
-        if "bard" in sensors.settings.disabled_detectors or len(stations) < 2:
+        watched = sensors.about(sensors.everyone, watched_among)
+        if "bard" in sensors.settings.disabled_detectors or len(watched.places) < 2:
             return []
-        if len(self.weather.regions.of) < len(stations):
+        if len(self.weather.regions.of) < len(watched.places):
             rows, columns = np.nonzero((series["given"] > 0) & ~sensors.reference)
             for station in sorted(
                 zip(rows.tolist(), (sensors.names[c][0] for c in columns.tolist()), strict=True)
@@ -182,10 +169,9 @@ class Pipeline:
                 self.weather.regions.join(station[1])
         self.weather.drop_ended(int(frame.number[0]))
         scores = np.array([series["own_score"], series["departure"]])
-        signals, effects, series["abnormal"] = self.weather.update(
-            frame.number, times, scores, stations, variables
+        signals, series["weather"], series["abnormal"] = self.weather.update(
+            frame.number, times, scores, watched
         )
-        series["weather"] = effects.astype(np.float32)
         return signals
 
     def _start_day(self, day: int) -> list[Signal]:
@@ -205,12 +191,12 @@ class Pipeline:
                 self._memories[fault.check].reset(sensor)
             elif not fault.dismissed:
                 self._relearn(sensor, fault.diagnosis.onset, whole=False)
-        checked = self.last_hour("checked")
-        self.caution.end_day(self.faults.passed, self.faults.brief, checked > NEVER, checked > midnight - 24)
+        checked, caution = self.last_hour("checked"), self.caution
+        caution.end_day(self.faults.passed, self.faults.brief, checked > NEVER, checked > midnight - 24)
         self._day, self.faults.passed, self.faults.brief = day, [], []
         self._own("held", np.bool_)[:] = self.held()
-        self.caution.proven[:] = False
-        self.caution.proven[self.faults.proven()] = True
+        caution.proven[:] = False
+        caution.proven[self.faults.proven()] = True
         comparison = self.comparison
         if (wanted := refit.due(comparison.models, comparison.pasts["age"], self.sensors, day)).any():
             history = np.ascontiguousarray(self.table.read("history", midnight - FIT_HOURS + 1, midnight).T)
@@ -314,13 +300,3 @@ def _overruling(
             overruling[name] = np.zeros(shape, np.bool_)
             overruling[name][:, columns] = over
     return overruling
-
-
-def _weather_watchers(sensors: Sensors, _: Columns) -> tuple[dict[str, dict[str, int]], list[str]]:
-    """The real stations, each with its sensors' numbers; and the variables in which weather is sought."""
-    stations = {name: dict(numbers) for name, numbers in sensors.numbers.items() if not is_reference(name)}
-    return stations, sorted({sensors.names[sensor][1] for sensor in sensors.suited(_shows_weather).tolist()})
-
-
-def _shows_weather(variable: Any) -> bool:
-    return measured(variable) and variable.nature in (Nature.CONTINUOUS, Nature.SPEED)

@@ -79,11 +79,15 @@ class Views:
         day = (int(found.frame.number[0]) - 1) // 24
         self.days[day % SHOWN_DAYS] = day
         # A blank is 0, so no peak is under a thousandth. Nor is one more than half precision can hold.
-        peaks = or_zero(found.peaks.clip(1e-3, 6e4)).astype(np.float16)
+        peaks = or_zero(found.peaks.clip(1e-3, 6e4)).astype(_HALF)
         for name, result in found.results.items():
             days = self.peaks[name].align(result.columns).get("peaks", SHOWN_DAYS, dtype=_HALF)
-            peak = peaks[result.share]
-            days[day % SHOWN_DAYS] = peak if found.frame.new_day else np.maximum(days[day % SHOWN_DAYS], peak)
+            today, peak = days[day % SHOWN_DAYS], peaks[result.share]
+            if (
+                not found.frame.new_day
+            ):  # positive halves are in the order of their bits, which compare faster
+                peak = np.maximum(today.view(np.uint16), peak.view(np.uint16)).view(_HALF)
+            today[:] = peak
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         for memory in self.peaks.values():

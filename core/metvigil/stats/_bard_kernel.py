@@ -29,12 +29,15 @@ def bard_filter(model: BardModel, state: BardState, rows: NDArray[np.floating], 
         raise ValueError(f"a row must hold {state.sums.shape[1]} values, one for each series")
     size = len(rows)
     track = BardTrack(np.zeros(size), np.zeros(size, np.int64), np.zeros(size), np.zeros(rows.shape))
-    _run(model, state, rows, seed, track)
+    filter_rows(model, state, rows, seed, track)
     return track
 
 
 @compiled
-def _run(model: BardModel, state: BardState, rows: NDArray[np.float64], seed: int, track: BardTrack) -> None:
+def filter_rows(
+    model: BardModel, state: BardState, rows: NDArray[np.float64], seed: int, track: BardTrack
+) -> None:
+    """The same for kernels, which bring a `track` of zeros."""
     shift_posterior = np.empty((len(state.log_factor), len(model.shifts)))
     work = np.empty((2, rows.shape[1] * len(model.shifts)))
     for row in range(len(rows)):

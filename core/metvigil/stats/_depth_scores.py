@@ -35,31 +35,33 @@ def own_cloud_depths(points: NDArray[Any], clouds: NDArray[Any], depth: DepthNam
     if depth != "tukey":
         cases = zip(points, clouds.astype(np.float64), strict=True)
         return np.array([depth_scores(point, cloud, depth)[0] for point, cloud in cases])
-    least, distance = _in_own_planes(np.ascontiguousarray(clouds - points[:, None], np.float64))
+    least, distance = _in_own_planes(
+        np.ascontiguousarray((clouds - points[:, None]).swapaxes(1, 2), np.float64)
+    )
     return untied(least / clouds.shape[1], 1 / (1 + distance), clouds.shape[1])
 
 
 @compiled
 def _in_own_planes(rays: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """For small clouds about the origin, the fewest members in a closed half-plane through it, and its
-    squared distance from their mean in standard deviations."""
-    least, distance, size = np.empty(len(rays)), np.empty(len(rays)), rays.shape[1]
+    squared distance from their mean in standard deviations. `rays` are by case, coordinate and member."""
+    least, distance, size = np.empty(len(rays)), np.empty(len(rays)), rays.shape[2]
     for case in range(len(rays)):
         own, least[case], distance[case] = rays[case], size, 0.0
         for first in range(size):  # a line that has just turned past this member
             left = right = 0
             for other in range(size):
-                across = own[first, 0] * own[other, 1] - own[first, 1] * own[other, 0]
-                along = own[first, 0] * own[other, 0] + own[first, 1] * own[other, 1]
+                across = own[0, first] * own[1, other] - own[1, first] * own[0, other]
+                along = own[0, first] * own[0, other] + own[1, first] * own[1, other]
                 left += (across > 0) | ((across == 0) & (along < 0))
                 right += (across < 0) | ((across == 0) & (along > 0))
             least[case] = min(least[case], size - max(left, right))
         for axis in range(2):
             mean = variance = 0.0
             for member in range(size):
-                mean += own[member, axis] / size
+                mean += own[axis, member] / size
             for member in range(size):
-                variance += (own[member, axis] - mean) ** 2 / size
+                variance += (own[axis, member] - mean) ** 2 / size
             distance[case] += mean**2 / (variance + 1e-12)
     return least, distance
 

@@ -19,6 +19,9 @@ LEAST_SHARE = 0.3
 #: The forests' floors suit budgets up to this one. Beyond it they fall with the thresholds, by about so much
 #: for each factor of e.
 FLOOR_BUDGET, FLOOR_SLOPE = 0.25, 0.75
+#: The judge learned references from means of stations. A real model strays for longer, and gave twice the
+#: budget's alarms at Porto Alegre, so a sensor that has nothing else needs this much more.
+REFERENCE_MARGIN = 0.5
 
 
 class Judge:
@@ -28,6 +31,7 @@ class Judge:
         #: A row a measure, and a column for each cell: one hour of one sensor. Those of a sort lie together.
         self.table = np.zeros((0, 0), np.float32)
         self.rows = {name: row for row, name in enumerate(self.model.measures)}
+        self._checks = [name.partition(".")[0] for name in self.model.measures]
         #: The cells by hour and sensor.
         self.cells = np.zeros((0, 0), np.int64)
         self._sorts: list[tuple[model.Forest, Columns]] = []
@@ -68,14 +72,25 @@ class Judge:
             weights[own] = model.log_odds(forest.nodes, forest.roots, forest.floors - lower, self.table, own)
         return weights[cells]
 
+    def thresholds(self, frame: Frame) -> NDArray[np.float64]:
+        """Each sensor's threshold for the log-odds, at the network's budget."""
+        sensors, compared = frame.sensors, frame.series["compared"]
+        budget, sorts = sensors.settings.false_alarms_per_year, sensors.each(model.sort_of)
+        beside, alone = (self.model.threshold(budget, each)[sorts] for each in (True, False))
+        thresholds = np.where(compared, beside, alone)
+        if np.count_nonzero(sensors.reference):
+            no_station = ((frame.neighbours < 0) | sensors.reference[frame.neighbours]).all(axis=1)
+            thresholds += REFERENCE_MARGIN * (compared & no_station)
+        return thresholds
+
     def leading_checks(self, sort: int, row: int, sensor: int) -> list[str]:
         """The checks that moved the last block's decision on one hour, the foremost first."""
         forest, moved = self.model.forests[sort], defaultdict[str, float](float)
         shares = model.contributions(
             forest.nodes, forest.roots, self.table[:, self.cells[row, sensor]].copy()
         )
-        for name, share in zip(self.model.measures, shares.tolist(), strict=True):
-            moved[name.partition(".")[0]] += share
+        for check, share in zip(self._checks, shares.tolist(), strict=True):
+            moved[check] += share
         ranked = sorted(moved.keys() - {context.NAME, *self._off}, key=lambda name: (-moved[name], name))
         return [name for name in ranked if moved[name] > 0 and moved[name] >= LEAST_SHARE * moved[ranked[0]]]
 

@@ -1,7 +1,6 @@
 """Weather that stations share: which segments are unusual enough to announce, and what they explain."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
@@ -15,6 +14,7 @@ from metvigil.monitor.signals import ChartView, Evidence, Signal, not_evaluated
 from metvigil.monitor.times import HOUR, spoken
 from metvigil.monitor.weather import calibration
 from metvigil.monitor.weather.regions import Regions, Segment
+from metvigil.monitor.weather.watched import Watched
 
 #: What shared weather does to a sensor's hour: it makes the comparison less certain; it explains a
 #: lasting residual in its direction; or it is striking just now, and explains a jump too.
@@ -103,10 +103,9 @@ class Weather:
         hours: NDArray[np.int64],
         newest: NDArray[np.float64],
         scores: NDArray[np.float32],
-        columns: Mapping[str, Mapping[str, int]],
-        variables: Sequence[str],
-    ) -> tuple[list[Signal], NDArray[np.int8], NDArray[np.float32]]:
-        """Filter `scores`, by watch, hour and sensor. `columns` numbers each station's sensors.
+        watched: Watched,
+    ) -> tuple[list[Signal], NDArray[np.float32], NDArray[np.float32]]:
+        """Filter `scores`, by watch, hour and sensor.
 
         Returns the signals, and for each hour and sensor the weather's effect, or 0, and BARD's probability
         that the sensor has just shifted.
@@ -114,40 +113,34 @@ class Weather:
         first = int(hours[0])
         self._unsettled = {station: until for station, until in self._unsettled.items() if until >= first}
         self._explained = {sensor: effect for sensor, effect in self._explained.items() if effect[0] >= first}
-        unsettled = [(first, station, until) for station, until in self._unsettled.items()]
         explained = [(first, sensor, effect) for sensor, effect in self._explained.items()]
-        signals = []
-        abnormal = np.full((len(hours), scores.shape[2] + 1), np.nan, np.float32)
-        found = self._find(hours, scores, columns, variables, abnormal)
+        # The hours are consecutive ones of one day, and each station has a bit for each that is unsettled.
+        unsettled = np.zeros(len(watched.places) + 1, np.int64)
+        ends = np.fromiter(self._unsettled.values(), np.int64).clip(max=hours[-1]) - first
+        unsettled[watched.places_of(self._unsettled)] = (2 << ends) - 1
+        signals, shifted = [], np.full(scores.shape, np.nan, np.float32)
+        found = self._find(hours, scores, watched.columns, watched.variables, shifted)
         for shared in sorted(found, key=lambda each: each.segment.row):
             segment, hour = shared.segment, int(hours[shared.segment.row])
             announced = shared.strength >= self._limits[shared.watch]
             if announced:
                 signals.append(self._announce(shared, hour, float(newest[segment.row])))
-            for station in segment.stations:
-                if announced or WATCHES[shared.watch] is SUDDEN:
-                    self._unsettled[station] = hour + UNSETTLED_HOURS
-                    unsettled.append((hour, station, hour + UNSETTLED_HOURS))
-                if announced and segment.share < PART:
-                    effect = hour + EXPLAINED_HOURS, 1 if segment.shift > 0 else -1
-                    self._explained[station, shared.variable] = effect
-                    explained.append((hour, (station, shared.variable), effect))
+            if announced or WATCHES[shared.watch] is SUDDEN:
+                self._unsettled |= dict.fromkeys(segment.stations, hour + UNSETTLED_HOURS)
+                unsettled[watched.places_of(segment.stations)] |= (2 << UNSETTLED_HOURS) - 1 << segment.row
+            for station in segment.stations if announced and segment.share < PART else ():
+                effect = hour + EXPLAINED_HOURS, 1 if segment.shift > 0 else -1
+                self._explained[station, shared.variable] = effect
+                explained.append((hour, (station, shared.variable), effect))
 
-        # The hours are consecutive ones of one day, and no effect starts or ends before the first.
-        effects = np.zeros(scores.shape[1:], np.int8)
-        rows: dict[str, int] = defaultdict(int)  # a bit for each
-        for hour, station, until in unsettled:
-            rows[station] |= (2 << min(until - first, len(hours))) - (1 << hour - first)
-        if rows:
-            sensors = [sensor for station in rows for sensor in columns[station].values()]
-            bits = np.repeat(list(rows.values()), [len(columns[station]) for station in rows])
-            effects[:, sensors] = UNSETTLED * (bits >> np.arange(len(hours))[:, None] & 1)
+        effects = (UNSETTLED * (unsettled >> np.arange(len(hours))[:, None] & 1)).astype(np.float32)
+        effects, columns = effects.take(watched.station, axis=1), watched.columns
         for hour, (station, variable), (until, sign) in explained:
             effects[hour - first : until + 1 - first, columns[station][variable]] = sign * EXPLAINED
         for hour, (station, variable), (until, sign) in explained:
             if until == hour + EXPLAINED_HOURS:
                 effects[hour - first, columns[station][variable]] = sign * STRIKING
-        return signals, effects, abnormal[:, :-1].copy()
+        return signals, effects, shifted[WATCHES.index(SUDDEN)]
 
     def evidence(self, time: float, evidence: Evidence) -> list[Signal]:
         """Another chart's sign of shared weather, as evidence for the incident that is running, if any."""
@@ -209,30 +202,20 @@ class Weather:
         scores: NDArray[np.float32],
         columns: Mapping[str, Mapping[str, int]],
         variables: Sequence[str],
-        abnormal: NDArray[np.float32],
+        shifted: NDArray[np.float32],
     ) -> Iterator[Shared]:
         members = [region.sensors(columns, variables) for region in self.regions.all if variables]
         for number, watch in enumerate(WATCHES):
             rows = (hours % watch.every == 0).nonzero()[0]
-            # The last column is a blank, for the sensors that a station lacks.
-            padded = np.full((len(rows), scores.shape[2] + 1), np.nan)
-            padded[:, :-1] = scores[number, rows]
+            own, out = scores[number], shifted[number]
             for place, sensors in enumerate(members if len(rows) else ()):
-                region, own = self.regions.all[place], padded.take(sensors, axis=1)
-                reporting = (own == own).sum(axis=2)
-                for index, variable in enumerate(variables):
+                region = self.regions.all[place]
+                for variable, numbers in zip(variables, sensors, strict=True):
                     series, key = f"{number}.{variable}", (place, number, variable)
-                    segments, shifted = region.segments(
-                        series, own[:, index], reporting[:, index], watch.least_shift
-                    )
-                    if watch is SUDDEN:
-                        abnormal[:, sensors[index]] = shifted
-                    for segment in segments:
+                    for segment in region.segments(series, watch.least_shift, own, rows, numbers, out):
                         strength = _strength(segment, watch)
                         self._peaks[key] = max(strength, self._peaks.get(key, 0.0))
-                        yield Shared(
-                            Segment(int(rows[segment.row]), *segment[1:]), place, variable, number, strength
-                        )
+                        yield Shared(segment, place, variable, number, strength)
                     if series in region.filters:
                         self._peaks.setdefault(key, 0.0)
 

@@ -1,6 +1,7 @@
 """Regions of neighbouring stations, and the abnormal segments that BARD finds in each."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil.stats._bard_kernel import bard_filter
+from metvigil._compiled import compiled
+from metvigil.monitor.series import Series
+from metvigil.stats._bard_kernel import BardTrack, filter_rows
 from metvigil.stats._bard_model import BardModel, BardState, bard_model, bard_state, uniform_shifts
 
 REGION_SIZE = 32
@@ -50,45 +53,70 @@ class Region:
         return self._known[2]
 
     def segments(
-        self, series: str, scores: NDArray[Any], reporting: NDArray[np.int64], least_shift: float
-    ) -> tuple[list[Segment], NDArray[np.float64]]:
-        """Advance the filter named `series` over `scores`, which have a column for each station.
+        self,
+        series: str,
+        least_shift: float,
+        scores: Series,
+        rows: NDArray[np.intp],
+        sensors: NDArray[np.intp],
+        shifted: Series,
+    ) -> Iterator[Segment]:
+        """Advance the filter named `series` over some `rows` of the `scores` of each station's sensor.
 
-        `reporting` counts each row's scores. Returns the shared segments, and for each score the
-        probability that its station is shifted.
+        Yields the shared segments, and fills `shifted` with the probability that each sensor is shifted.
         """
-        segments: list[Segment] = []
-        rows = (reporting >= 2).nonzero()[0]
-        if not len(rows):
-            return segments, np.full(scores.shape, np.nan)
-        if series not in self.filters:
-            self.filters[series] = bard_state(len(self.stations), PARTICLES)
-        state, whole = self.filters[series], len(rows) == len(scores)
-        first_step = int(state.step[0])
-        track = bard_filter(
-            _model(least_shift), state, (scores if whole else scores[rows]).clip(-CLIP, CLIP), seed=0
-        )
-        shifted = track.probability[:, None] * track.affected
-        if not whole:
-            shifted, known = np.full(scores.shape, np.nan), shifted
-            shifted[rows] = known
-        for step in (track.probability > 0.9).nonzero()[0].tolist():
-            row = int(rows[step])
-            own = enumerate(zip(track.affected[step].tolist(), scores[row].tolist(), strict=True))
-            affected = {place: score for place, (chance, score) in own if chance > 0.7 and score == score}
+        state = self.filters.get(series) or bard_state(len(self.stations), PARTICLES)
+        found = _filter(_model(least_shift), state, scores, rows, sensors, shifted)
+        if series not in self.filters and state.step[0]:
+            self.filters[series] = state
+        for row, reporting, length, shift, *own in found.tolist():
+            affected = {name: score for name, score in zip(self.stations, own, strict=True) if score == score}
             # A copy of a station has the same score, and is no second witness.
-            witnesses = len(affected) if len(affected) > 2 else len(set(affected.values()))
-            if witnesses >= max(2, min(4, int(reporting[row]) / 3)):
-                segment = Segment(
-                    row,
-                    [self.stations[place] for place in affected],
-                    len(affected) / int(reporting[row]),
-                    first_step + step - int(track.start[step]) + 1,
-                    float(track.shift[step]),
-                    sorted(affected.values())[len(affected) // 2],
-                )
-                segments.append(segment)
-        return segments, shifted
+            if len(affected) > 2 or len(set(affected.values())) == 2:
+                median = sorted(affected.values())[len(affected) // 2]
+                yield Segment(int(row), list(affected), len(affected) / reporting, int(length), shift, median)
+
+
+@compiled
+def _filter(
+    model: BardModel,
+    state: BardState,
+    scores: Series,
+    rows: NDArray[np.intp],
+    sensors: NDArray[np.intp],
+    shifted: Series,
+) -> NDArray[np.float64]:
+    """Rows in which fewer than two stations report are passed over.
+
+    For each row in which enough stations are shifted, it gives the row, how many reported, the segment's
+    length and shift, and then each station's score, or NaN if it is not shifted.
+    """
+    own, taken, size = np.empty((len(rows), len(sensors))), np.empty((len(rows), 2), np.int64), 0
+    for row in rows:
+        reporting = 0
+        for place in range(len(sensors)):
+            score = scores[row, sensors[place]] if sensors[place] >= 0 else np.nan
+            own[size, place] = math.copysign(CLIP, score) if abs(score) > CLIP else score
+            reporting += score == score
+        taken[size, 0], taken[size, 1] = row, reporting
+        size += reporting >= 2
+    track = BardTrack(
+        np.zeros(size), np.zeros(size, np.int64), np.zeros(size), np.zeros((size, len(sensors)))
+    )
+    first_step, found, count = state.step[0], np.empty((size, 4 + len(sensors))), 0
+    filter_rows(model, state, own[:size], 0, track)
+    for step in range(size):
+        row, reporting, witnesses = taken[step, 0], taken[step, 1], 0
+        for place in range(len(sensors)):
+            affected = track.affected[step, place] > 0.7 and not math.isnan(own[step, place])
+            found[count, 4 + place] = scores[row, sensors[place]] if affected else np.nan
+            witnesses += affected
+            if sensors[place] >= 0:
+                shifted[row, sensors[place]] = track.probability[step] * track.affected[step, place]
+        found[count, 0], found[count, 1] = row, reporting
+        found[count, 2], found[count, 3] = first_step + step - track.start[step] + 1, track.shift[step]
+        count += track.probability[step] > 0.9 and witnesses >= max(2, min(4, reporting / 3))
+    return found[:count]
 
 
 class Regions:
