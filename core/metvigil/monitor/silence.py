@@ -128,10 +128,11 @@ class Silence:
             if link.received is not None:
                 link.note_gap(received - link.received)
             link.received, link.gaps, was_reset, link.reset = received, [], link.reset, False
-            mended = [
-                Signal((station,), None, "sensor", "clock", upload.last, upload.last, 0, "", clears=True)
-            ]
-            return self._back(station, link, upload.last if recent else received) + mended * was_reset
+            signals = self._back(station, link, upload.last if recent else received)
+            if was_reset:
+                last = upload.last
+                signals.append(Signal((station,), None, "sensor", "clock", last, last, 0, "", clears=True))
+            return signals
         link.received, passed = None, self._last_heard or -math.inf
         faded = link.behind * (1 - min((upload.last - before) / GAP_MEMORY, 0.5))
         link.behind = min(max(passed - upload.first + link.cadence, faded), 2 * DAY)

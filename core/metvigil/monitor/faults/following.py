@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from metvigil.monitor.faults import marking
 from metvigil.monitor.faults.account import Accounts
+from metvigil.monitor.faults.adoption import may_be_adopted
 from metvigil.monitor.faults.diagnosis import sentence
 from metvigil.monitor.faults.fault import Fault
 from metvigil.monitor.faults.findings import DOUBT, Findings
@@ -19,7 +21,6 @@ from metvigil.monitor.sensors import Sensors
 from metvigil.monitor.signals import Signal
 from metvigil.monitor.table import HISTORY_HOURS, Table
 from metvigil.monitor.times import HOUR, spoken
-from metvigil.monitor.variables import Nature
 
 #: A fault ends after this many hours without doubt; a spike sooner, and one that strikes now and then later.
 CALM_HOURS = {"": 18, "spike": 6, "erratic": 72}
@@ -29,10 +30,6 @@ GAUGE_CALM_HOURS, GAUGE_PROOF_HOURS = 6, 24
 SIGNAL_HOURS = 12
 #: An onset is an estimate, so fits avoid this many hours before it too.
 MARGIN_HOURS = 12
-#: A steady offset of at most this many tolerances may be adopted.
-SMALL = 3.0
-#: Without neighbours, wind or sunlight may change by this share of itself, unless these checks found it.
-SMALL_SHARE, _PLAIN_ALONE = 0.25, ("lost_gain", "shade")
 #: A fault is faint if its log-odds never rose this far over the threshold.
 FAINT = 1.5
 #: A fault is brief if it shows for fewer hours than this; a sensor that sticks, only if that was faint too.
@@ -115,28 +112,13 @@ class Faults:
 
     def adoptable(self, hour: int) -> Iterator[tuple[int, Fault]]:
         """Faults that have lasted `adopt_after_days`, and are small and steady or cannot be measured."""
-        for (sensor, check), fault in list(self.running.items()):
-            diagnosis, variable = fault.diagnosis, self._sensors.variable(sensor)
+        for (sensor, _), fault in list(self.running.items()):
             if hour - self._first_opened(sensor, fault) < 24 * self._sensors.settings.adopt_after_days:
                 continue
             if fault.calm >= _calm_needed(fault) / 2:  # it may be about to end by itself
                 continue
-            if check == "gaps" or fault.dismissed:
+            if may_be_adopted(fault, self._sensors.variable(sensor), partial(self._trace, sensor, hour)):
                 yield sensor, fault
-            elif (
-                not check
-                and diagnosis.kind in ("offset", "shape", "drift")
-                and variable.nature is not Nature.AMOUNT
-            ):
-                trace = self._trace(sensor, hour).compared
-                small = abs(diagnosis.size) <= SMALL * variable.tolerance
-                if len(trace.hours) < 48:
-                    small = self._is_small_alone(sensor, fault, hour)
-                    halves = [0.0, 0.0]
-                else:
-                    halves = [part.mean() for part in np.array_split(trace.error[-14 * 24 :], 2)]
-                if small and abs(halves[0] - halves[1]) <= variable.tolerance / 2:
-                    yield sensor, fault
 
     def end(self, sensor: int, hour: int, check: str | None = None) -> None:
         """End a sensor's faults on the operator's word, or by adoption. Their hours stay flagged."""
@@ -245,15 +227,6 @@ class Faults:
         signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]
-
-    def _is_small_alone(self, sensor: int, fault: Fault, hour: int) -> bool:
-        """Without neighbours, a fault's size is the change in the sensor's own mean, weather and all."""
-        variable, size = self._sensors.variable(sensor), abs(fault.diagnosis.size)
-        if variable.nature not in (Nature.SPEED, Nature.SUNLIGHT):
-            return size <= marking.PLAIN_ALONE * variable.tolerance / 2
-        plain = any(each.detector in _PLAIN_ALONE and each.statistic > each.limit for each in fault.evidence)
-        values = self._trace(sensor, hour).values
-        return not plain and len(values) > 0 and size <= SMALL_SHARE * values.mean()
 
     def _first_opened(self, sensor: int, fault: Fault) -> int:
         """A faint fault may lapse for a few days. When it is found again, it has lasted since its onset."""

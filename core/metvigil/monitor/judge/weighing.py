@@ -81,7 +81,7 @@ class Judge:
         if np.count_nonzero(sensors.reference):
             no_station = ((frame.neighbours < 0) | sensors.reference[frame.neighbours]).all(axis=1)
             thresholds += REFERENCE_MARGIN * (compared & no_station)
-        return thresholds
+        return np.asarray(thresholds)
 
     def leading_checks(self, sort: int, row: int, sensor: int) -> list[str]:
         """The checks that moved the last block's decision on one hour, the foremost first."""
