@@ -14,7 +14,7 @@ import uvicorn
 from metvigil.monitor.reading import compile_kernels
 from metvigil_service.access.gate import Gate
 from metvigil_service.api.app import create_app
-from metvigil_service.api.refusals import noting_protocol
+from metvigil_service.api.protocol import http_protocol
 from metvigil_service.collector import keep_what_is_loaded
 from metvigil_service.delivery.watchdog import Watchdog
 from metvigil_service.errors import UserError
@@ -90,7 +90,7 @@ class _Uvicorn(uvicorn.Server):
 async def _serving(service: Service, listener: socket.socket) -> AsyncIterator[None]:
     config = uvicorn.Config(
         create_app(service),
-        http=noting_protocol(service.refusals),
+        http=http_protocol(service.refusals),
         log_config=None,
         access_log=service.settings.access_log,
         server_header=False,

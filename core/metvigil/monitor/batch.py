@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,17 +97,16 @@ class Batch:
         if len(batches) == 1:
             return batches[0]
         stations: dict[str, int] = {}
-        station = [
-            np.array([stations.setdefault(name, len(stations)) for name in batch.stations], np.int32)[
-                batch.station
-            ]
-            for batch in batches
-        ]
+        places = [stations.setdefault(name, len(stations)) for batch in batches for name in batch.stations]
+        starts = np.array([0, *accumulate(len(batch.stations) for batch in batches[:-1])])
+        station = np.concatenate([batch.station for batch in batches]) + starts.repeat(
+            list(map(len, batches))
+        )
         variables = list(dict.fromkeys(name for batch in batches for name in batch.variables))
         return cls(
             list(stations),
             variables,
-            np.concatenate(station),
+            np.array(places, np.int32).take(station),
             np.concatenate([batch.time for batch in batches]),
             stack_columns([(batch.variables, batch.values) for batch in batches], variables, np.nan),
             stack_columns([(batch.variables, batch.present) for batch in batches], variables, False),

@@ -1,9 +1,11 @@
 """The stored form of a state machine: JSON notes and named arrays, never pickled."""
 
 import json
+import math
 import struct
 import zlib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ FORMAT = 2
 
 _HEAD = struct.Struct("<4sHI")
 _MAGIC = b"MVGL"
+_description = lru_cache(maxsize=64)(npy.dtype_to_descr)
 
 
 class UnreadableStateError(ValueError):
@@ -27,7 +30,7 @@ class UnreadableStateError(ValueError):
 
 def pack(notes: Any, arrays: Mapping[str, NDArray[Any]], *, compress: bool = True) -> bytes:
     """Serialise JSON-able `notes` with `arrays`. Skip compression where speed matters more than size."""
-    layout = [(name, npy.dtype_to_descr(array.dtype), array.shape) for name, array in arrays.items()]
+    layout = [(name, _description(array.dtype), array.shape) for name, array in arrays.items()]
     head = json.dumps([notes, layout], separators=(",", ":")).encode()
     body = b"".join([head, *(array.tobytes() for array in arrays.values())])
     # Level 0 only frames the bytes, and still adds the checksum.
@@ -49,7 +52,7 @@ def unpack(blob: bytes) -> tuple[Any, dict[str, NDArray[Any]]]:
         arrays = {}
         for name, description, shape in layout:
             dtype = _dtype(description)
-            arrays[name] = np.frombuffer(body, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
+            arrays[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape).copy()
             offset += arrays[name].nbytes
     except (struct.error, zlib.error, ValueError, TypeError) as error:
         raise UnreadableStateError(f"stored state cannot be read: {error}") from error

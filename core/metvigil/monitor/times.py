@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 MINUTE = 60.0
@@ -18,6 +19,7 @@ def moment(time: float) -> datetime:
     return _EPOCH + timedelta(milliseconds=round(time * 1000))
 
 
+@lru_cache(maxsize=256)  # stations report at the same times
 def iso(time: float) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are any.
 

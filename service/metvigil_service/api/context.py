@@ -5,12 +5,14 @@ import re
 import zlib
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Annotated, Any
 from urllib.parse import unquote
 
 import orjson
 from fastapi import Depends, Path, Query, Request, Response
 from pydantic import BeforeValidator
+from starlette.datastructures import QueryParams
 from starlette.requests import HTTPConnection
 
 from metvigil.formats.observations import Parsed, check_station
@@ -22,6 +24,7 @@ from metvigil_service.store.keys import NETWORK_NAME
 from metvigil_service.store.store import Network
 
 _NETWORK_NAME = re.compile(NETWORK_NAME)
+_parsed_query = lru_cache(maxsize=64)(QueryParams)
 
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most items to return.")]
 Time = Annotated[str | None, Query(description="ISO 8601 with an offset, or epoch seconds; inclusive.")]
@@ -34,15 +37,16 @@ def service_of(connection: HTTPConnection) -> Service:
     return service
 
 
+def query_of(connection: HTTPConnection) -> QueryParams:
+    """As `connection.query_params`. A sender's query is the same each time, and is parsed once."""
+    return _parsed_query(connection.scope["query_string"])
+
+
 def network_name(connection: HTTPConnection) -> str:
     """The network that access control chose for a device, or else that of `?network=`."""
     name: str | None = connection.scope.get("state", {}).get("network")
     if name is None:
-        name = (
-            connection.query_params.get("network", "default")
-            if connection.scope["query_string"]
-            else "default"
-        )
+        name = query_of(connection).get("network", "default")
     if not _NETWORK_NAME.fullmatch(name):
         raise Problem(422, "A network's name is 1 to 64 letters, digits, dots, hyphens and underscores.")
     return name

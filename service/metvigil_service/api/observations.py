@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import orjson
 from fastapi import APIRouter, Request, Response, WebSocket, WebSocketDisconnect
 from starlette.requests import HTTPConnection
@@ -16,7 +15,7 @@ from metvigil.formats.observations import MAX_BATCH_LENGTH, Parsed, parse_observ
 from metvigil.formats.options import DATE_ORDERS, FileOptions
 from metvigil.monitor.times import iso
 from metvigil_service.api import schemas
-from metvigil_service.api.context import ingest, json_response, network_name, read_body
+from metvigil_service.api.context import ingest, json_response, network_name, query_of, read_body
 from metvigil_service.api.problems import EXPECTED, Problem, as_problem
 from metvigil_service.ingest.receipts import Receipt
 from metvigil_service.store.keys import NETWORK_NAME
@@ -141,9 +140,9 @@ async def _take(connection: HTTPConnection, parsed: Parsed) -> dict[str, Any]:
 
 
 def _switch(connection: HTTPConnection, name: str, default: bool) -> bool:
-    if not connection.scope["query_string"] or name not in connection.query_params:
+    if name not in (query := query_of(connection)):
         return default
-    word = connection.query_params[name].lower()
+    word = query[name].lower()
     if word not in ("true", "1", "false", "0"):
         raise Problem(422, f"{name} must be true or false.")
     return word in ("true", "1")
@@ -151,7 +150,8 @@ def _switch(connection: HTTPConnection, name: str, default: bool) -> bool:
 
 def _results(parsed: Parsed, receipt: Receipt) -> list[dict[str, Any]]:
     batch, times = parsed.batch, parsed.batch.time.tolist()
-    patterns = np.ascontiguousarray(receipt.flags).view(f"V{len(batch.variables)}").ravel().tolist()
+    table, width = receipt.flags.tobytes(), len(batch.variables)
+    patterns = [table[start : start + width] for start in range(0, len(table), width)]
     # Times and patterns of flags recur, so each is written once.
     stamps = {when: iso(when) for when in set(times)}
     flags = {

@@ -3,19 +3,12 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 from starlette.types import Scope
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from metvigil_service.access.grants import grant_of
 from metvigil_service.api import schemas
 from metvigil_service.api.context import CurrentNetwork, CurrentService, Limit, page_by
-from metvigil_service.refusals import Refusals
 
 router = APIRouter(tags=["devices"])
-
-_MALFORMED = (
-    "the request is not valid HTTP; a console's path must start with a slash and hold no space, "
-    "and it must not use HTTPS"
-)
 
 
 class Refusal(BaseModel):
@@ -44,14 +37,3 @@ async def list_refusals(
 def device_of(scope: Scope) -> str:
     """The sender of a request, as the list of refusals names it."""
     return f"the device at {(scope.get('client') or ['an unknown address'])[0]}"
-
-
-def noting_protocol(refusals: Refusals) -> type[HttpToolsProtocol]:
-    """uvicorn's HTTP, which also notes the requests that are too malformed to reach any route."""
-
-    class Noting(HttpToolsProtocol):
-        def send_400_response(self, msg: str) -> None:
-            refusals.note(None, device_of({"client": self.client}), _MALFORMED)
-            super().send_400_response(msg)
-
-    return Noting
