@@ -11,6 +11,7 @@ from metvigil.monitor.reading.records import VERDICT
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.times import HOUR
 from metvigil.stats._depth_scores import own_cloud_depths
+from metvigil.stats.modal import own_reference_bandwidth
 
 _VARIABLES = ["air_temperature", "precipitation", "solar_radiation"]
 
@@ -36,6 +37,7 @@ def compile_kernels() -> None:
     model.contributions(
         judge.forests[0].nodes, judge.forests[0].roots, np.zeros(len(judge.measures), np.float32)
     )
+    own_reference_bandwidth(np.zeros((1, 1, 1), np.float32), 1, 0)
     own_cloud_depths(np.zeros((1, 2)), np.zeros((1, 1, 2)), "tukey")
     hybrid.chart_depths(
         np.zeros(1, hybrid.RANKS), np.zeros(1, np.int64), np.zeros(1, np.float32), hybrid.WEIGHTS

@@ -27,7 +27,8 @@ def mahalanobis_depth(
     if shrinkage is not None and not 0 <= shrinkage <= 1:
         raise ValueError(f"shrinkage must be from 0 to 1, not {shrinkage}")
     queries, members = points_and_cloud(points, cloud)
-    varies = np.ptp(members, axis=0) > 0
+    if (varies := (members != members[0]).any(axis=0)).all():
+        return 1 / (1 + _squared_distances(queries, members, shrinkage))
     on_cloud = (queries[:, ~varies] == members[0, ~varies]).all(axis=1)
     squared = _squared_distances(queries[:, varies], members[:, varies], shrinkage) if varies.any() else 0.0
     return np.where(on_cloud, 1 / (1 + squared), 0.0)
@@ -37,8 +38,9 @@ def _squared_distances(
     queries: NDArray[np.float64], members: NDArray[np.float64], shrinkage: float | None
 ) -> NDArray[np.float64]:
     size, dimensions = members.shape
-    mean, scale = members.mean(axis=0), members.std(axis=0, ddof=1)
-    cloud, scaled = (members - mean) / scale, (queries - mean) / scale
+    centred = members - (mean := members.sum(axis=0) / size)
+    scale = np.sqrt((centred * centred).sum(axis=0) / (size - 1))
+    cloud, scaled = centred / scale, (queries - mean) / scale
     if shrinkage is not None and shrinkage >= _SAFE_SHRINKAGE:
         return _shrunk_distances(scaled, cloud * np.sqrt((1 - shrinkage) / (size - 1)), shrinkage)
     _, singular, axes = np.linalg.svd(cloud, full_matrices=False)

@@ -75,6 +75,24 @@ def own_reference_depths(
     return depths
 
 
+def own_reference_bandwidth(references: NDArray[Any], size: int, case: int) -> float:
+    """`modal_bandwidth` of one case's reference, as `own_reference_depths` takes them. It is unchecked."""
+    return _bandwidth(_distances_within(references, min(size, len(references)), case))
+
+
+@compiled
+def _distances_within(references: NDArray[Any], size: int, case: int) -> NDArray[np.float64]:
+    squared, points = np.zeros((size, size)), references.shape[1]
+    for first in range(size):
+        for second in range(first):
+            total = 0.0
+            for point in range(points):
+                apart = np.float64(references[first, point, case]) - references[second, point, case]
+                total += apart * apart * (1.0 if 0 < point < points - 1 else 0.5)
+            squared[first, second] = squared[second, first] = total
+    return squared
+
+
 def _trapezoid(points: int, precision: np.dtype[Any]) -> NDArray[Any]:
     weight = np.ones(points, precision)
     weight[[0, -1]] = 0.5

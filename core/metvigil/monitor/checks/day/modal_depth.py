@@ -13,7 +13,7 @@ from metvigil.monitor.checks.curves import DAYS, LEAST_DAYS, Curves, scores_of
 from metvigil.monitor.now import Now
 from metvigil.monitor.series import Series
 from metvigil.stats.liu import liu_point
-from metvigil.stats.modal import modal_bandwidth, own_reference_depths
+from metvigil.stats.modal import own_reference_bandwidth, own_reference_depths
 
 ALPHA = 0.05
 #: How many days' ranks each of Liu's charts takes together.
@@ -34,7 +34,7 @@ def _chart(now: Now, scores: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray
     bandwidth, depths = now.state("bandwidth"), now.state("depths", DAYS)
     ready = curves.usable & (curves.count >= LEAST_DAYS)
     for place in np.flatnonzero(ready & ((bandwidth == 0) | (curves.count % BANDWIDTH_DAYS == 0))):
-        bandwidth[place] = modal_bandwidth(curves.earlier[: curves.count[place], :, place])
+        bandwidth[place] = own_reference_bandwidth(curves.earlier, int(curves.count[place]), int(place))
     depth = own_reference_depths(curves.today, curves.earlier, curves.count, bandwidth)
     ranks, taken = now.state("ranks", max(RANKS.values())), RANKS[now.settings.rank_chart]
     excess, mean, remoteness = _rank(depth, ready, now.learns, curves.count, depths, ranks, _limits(taken))
