@@ -4,7 +4,8 @@
     python benchmarks/check_speed.py ../shared/data/networks/inmet_rio_grande_do_sul.csv.gz
 
 Both are processor time. metvigil's is the whole command, with its start and the reading of the file.
-The peers' is their tests alone, on tables that are already in memory.
+The peers' is their tests alone, on tables that are already in memory. They take turns for some rounds,
+since a shared machine's speed varies.
 """
 
 import argparse
@@ -20,6 +21,7 @@ import titanlib
 from ioos_qc import qartod
 
 HOUR = 3600
+ROW = "{:10.2f}{:10.2f}{:10.2f}{:7.2f}"
 
 
 def ioos_qc_tests(table):
@@ -55,24 +57,27 @@ def command_seconds(words):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("network", type=Path)
-    network = parser.parse_args().network
+    parser.add_argument("--rounds", type=int, default=5)
+    network = (arguments := parser.parse_args()).network
     stations_file = network.with_name(network.name.split(".")[0] + ".stations.csv")
     stations = pd.read_csv(stations_file, index_col="station")
     record = pd.read_csv(network, parse_dates=["time"], index_col=["time", "station"])
     readings = int(record.count().sum())
     tables = [record[variable].unstack().asfreq("h") for variable in record]
 
-    ioos_qc = seconds(lambda: [ioos_qc_tests(table) for table in tables])
-    buddies = seconds(lambda: [buddy_checks(table, stations) for table in tables])
-    print(f"{readings:,} readings; µs a reading:")
-    print(
-        f"  ioos_qc   {1e6 * ioos_qc / readings:6.2f}\n  titanlib  {1e6 * buddies / readings:6.2f}",
-        flush=True,
-    )
-
     check = [Path(sys.executable).with_name("metvigil"), "check", network, "--stations", stations_file]
-    ours = min(command_seconds(check) for _ in range(2))  # the first run may compile the kernels
-    print(f"  metvigil  {1e6 * ours / readings:6.2f}, or {ours / (ioos_qc + buddies):.2f} × the peers' sum")
+    command_seconds(check)  # the first run may compile the kernels
+    print(f"{readings:,} readings; µs a reading:\n   ioos_qc  titanlib  metvigil  ratio", flush=True)
+    rounds = []
+    for _ in range(arguments.rounds):
+        ioos_qc = seconds(lambda: [ioos_qc_tests(table) for table in tables])
+        buddies = seconds(lambda: [buddy_checks(table, stations) for table in tables])
+        ours = command_seconds(check)
+        rounds.append(
+            [*(1e6 * each / readings for each in (ioos_qc, buddies, ours)), ours / (ioos_qc + buddies)]
+        )
+        print(ROW.format(*rounds[-1]), flush=True)
+    print(ROW.format(*np.median(rounds, axis=0)), "(medians)")
 
 
 if __name__ == "__main__":

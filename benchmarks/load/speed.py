@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from services import Process, ServiceProcess, free_port, listens
 SINGLES = 10_000
 BATCHES = 100
 SUBSCRIBERS = 100
+SINGLY = "One observation a request, 8 connections"
 
 
 class Floor(Process):
@@ -93,30 +95,40 @@ async def alarm_latencies(service, network, observations, rate):
     return latencies
 
 
-async def measure(service, floor, days):
+def summary(rounds):
+    sustained, floor_rate, ratio, replied = np.median(rounds, axis=0)
+    spread = f"{ratio:.2f} ({rounds[:, 2].min():.2f} to {rounds[:, 2].max():.2f})"
+    return f"{sustained:,.0f}/s", f"{floor_rate:,.0f}/s", spread, f"{replied:,.0f}/s"
+
+
+async def measure(service, floor, days, rounds):
     few, many = feed(25), feed(1000)
     await warm_up(service, "few", few, 25, 90)
     await warm_up(service, "many", many, 1000, days)
     await measure_floor(floor)  # to warm it up too
 
-    async def rate_row(work, network, count, sending):
+    async def rates(network, count, sending):
+        """Until the worker has caught up; the floor's; the ratio of those; and to the last reply."""
         await at_rest(service)
         floor_rate, _ = await measure_floor(floor)
         start, end = await sending
-        rate, sustained = count / (end - start), count / (await caught_up(service, network) - start)
-        figures = f"{sustained:,.0f}/s", f"{floor_rate:,.0f}/s", f"{sustained / floor_rate:.2f}"
-        return rate, [work, *figures, f"{rate:,.0f}/s"]
+        sustained = count / (await caught_up(service, network) - start)
+        return sustained, floor_rate, sustained / floor_rate, count / (end - start)
 
-    sending = by_rest(service, "few", singles(few), connections=8)
-    full_load, row = await rate_row("One observation a request, 8 connections", "few", SINGLES, sending)
-    rows = [row]
-    for work, network, observations, route in (
-        ("Batches of 1,000 over 25 stations, REST", "few", few, by_rest),
-        ("Batches of 1,000 over 25 stations, WebSocket", "few", few, by_socket),
-        ("Batches of 1,000 from 1,000 stations", "many", many, by_rest),
-    ):
-        sending = route(service, network, list(batches(observations, BATCHES)))
-        rows.append((await rate_row(work, network, 1000 * BATCHES, sending))[1])
+    measured = defaultdict(list)
+    for _ in range(rounds):
+        measured[SINGLY].append(
+            await rates("few", SINGLES, by_rest(service, "few", singles(few), connections=8))
+        )
+        for work, network, observations, route in (
+            ("Batches of 1,000 over 25 stations, REST", "few", few, by_rest),
+            ("Batches of 1,000 over 25 stations, WebSocket", "few", few, by_socket),
+            ("Batches of 1,000 from 1,000 stations", "many", many, by_rest),
+        ):
+            sending = route(service, network, list(batches(observations, BATCHES)))
+            measured[work].append(await rates(network, 1000 * BATCHES, sending))
+    rows = [[work, *summary(np.array(each))] for work, each in measured.items()]
+    full_load = np.median(measured[SINGLY], axis=0)[-1]
 
     await at_rest(service)
     _, floor_p99 = await measure_floor(floor)
@@ -130,14 +142,15 @@ async def measure(service, floor, days):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30, help="history of the 1,000 stations")
-    days = parser.parse_args().days
+    parser.add_argument("--rounds", type=int, default=5, help="each rate is the median of so many")
+    arguments = parser.parse_args()
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
     with (
         tempfile.TemporaryDirectory() as folder,
         ServiceProcess(Path(folder, "service")) as service,
         Floor(Path(folder, "floor"), service.redis_url) as floor,
     ):
-        uvloop.run(measure(service, floor, days))
+        uvloop.run(measure(service, floor, arguments.days, arguments.rounds))
 
 
 if __name__ == "__main__":
