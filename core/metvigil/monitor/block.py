@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from metvigil._compiled import compiled
+from metvigil._compiled import compiled_in_place
 from metvigil.monitor.formulas import operations as op
 from metvigil.monitor.formulas.formula import Formula, Recording
 from metvigil.monitor.formulas.running import USUAL_SPAN
@@ -266,7 +266,10 @@ class Block(Suited):
         def call(context: Context, *values: Series) -> None:
             if context[0].new_day:
                 now = Now(context[0], columns, context[1][check])
-                days = {name: _take_day(now.state(name, 2, 24)) for name in names}
+                days = {}
+                for name in names:
+                    _end_day(day := now.state(name, 2, 24))
+                    days[name] = day[0]
                 now.state("held", gives)[:] = function(now, *[each[0] for each in values], **days)
                 now.state("holds").fill(1)
 
@@ -312,12 +315,13 @@ class Block(Suited):
         return self.series(only(self.age > 0, series))
 
 
-@compiled
-def _take_day(day: NDArray[np.float32]) -> Series:
-    """The values that were gathered, which are then forgotten."""
-    out = np.empty(day.shape[1:], np.float32)
-    for hour in range(len(out)):
+@compiled_in_place
+def _end_day(day: NDArray[np.float32]) -> None:
+    """Blank the hours that were not gathered, and forget which were."""
+    for hour in range(24):
         for column in range(day.shape[2]):
             value = day[0, hour, column]
-            out[hour, column], day[1, hour, column] = value if day[1, hour, column] else np.float32(np.nan), 0
-    return out
+            day[0, hour, column], day[1, hour, column] = (
+                value if day[1, hour, column] else np.float32(np.nan),
+                0,
+            )

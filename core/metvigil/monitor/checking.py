@@ -38,6 +38,10 @@ class Charted(NamedTuple):
     whole_station: Series | None = None
 
 
+#: The series that are given, those that are offered, and the results.
+_Views = tuple[dict[str, Series], dict[str, Series], dict[str, Charted]]
+
+
 class Checking:
     """It serves until a sensor is added, removed or moved. It leaves the measures with the `judge`."""
 
@@ -70,7 +74,7 @@ class Checking:
         self._states, self._links = board.states, board.links
         self._memories: object = None
         self._linked = b""
-        self._charted: dict[int, dict[str, Charted]] = {}
+        self._views: dict[int, _Views] = {}
         #: For each check in turn, each of its sensors' highest statistic in the last frame.
         self.peaks = program.cells[first_peak : first_peak + ends[-1]]
         self._limits = np.repeat([CHECKS[name].limit for name in results], np.diff(ends)).astype(np.float32)
@@ -91,25 +95,30 @@ class Checking:
                 links = Suited(self._sensors, columns).places[frame.linked(name)[columns]]
                 program.links[start : start + links.size] = links.ravel()
             self._linked = linked
-        for series, place in self._given.items():
-            program.values(place, hours)[:] = frame.series.get(series, np.nan)
+        if hours not in self._views:
+            self._views[hours] = self._view(hours)
+        given, offered, charted = self._views[hours]
+        for series, values in given.items():
+            values[:] = frame.series.get(series, np.nan)
         program.run(int(frame.number[0]), hours, self._judge.table, (frame, memories))
-        for series, place in self._offered.items():
-            frame.series[series] = program.values(place, hours)
-        if hours not in self._charted:
-            self._charted[hours] = {
-                check: Charted(
-                    self._columns[check],
-                    self._shares[check],
-                    **{part: program.values(place, hours) for part, place in places.items()},
-                )
-                for check, places in self._results.items()
-            }
-        return self._charted[hours]
+        frame.series |= offered
+        return charted
 
     def raised(self) -> list[tuple[str, int]]:
         """The checks that alarm by their limits and passed them in the last frame, each with the sensor."""
         return [self._owners[place] for place in (self.peaks > self._limits).nonzero()[0].tolist()]
+
+    def _view(self, hours: int) -> _Views:
+        given, offered, *results = (
+            {name: self._program.values(place, hours) for name, place in places.items()}
+            for places in (self._given, self._offered, *self._results.values())
+        )
+        charted = zip(self._results, results, strict=True)
+        return (
+            given,
+            offered,
+            {name: Charted(self._columns[name], self._shares[name], **own) for name, own in charted},
+        )
 
     def _record(self, board: Board, name: str, first_peak: int) -> dict[str, Formula]:
         block = Block(board, name, self._columns[name])

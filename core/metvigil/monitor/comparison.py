@@ -66,9 +66,7 @@ class Comparison:
         """Compare consecutive hours of one day. `pending` marks the hours that sensors have yet to send."""
         sensors, first, last = self._sensors, int(number[0]), int(number[-1])
         traits, neighbours = sensors.traits, self.neighbours()
-        series: dict[str, NDArray[Any]] = {
-            name: table.read(name, first, last).astype(np.float32, copy=False) for name in MEASURED
-        }
+        series: dict[str, NDArray[Any]] = {name: table.read(name, first, last) for name in MEASURED}
         value = series["value"]
         if pending is not None:
             value[_waiting(value, pending, neighbours)] = np.nan
@@ -134,12 +132,10 @@ class Comparison:
         table.write("estimate", first, told[by.IN_UNITS])
         table.write("uncertainty", first, INTERVAL * told[by.SIGMA_IN_UNITS])
         start = max(first - 1, table.first)
-        lacking = np.isnan(table.read("expected", start, last - 1)) & (
-            table.read("verdict", start, last - 1) <= DOUBTED
-        )
-        lacking &= self._sensors.each(_runs_smoothly)
-        if not lacking.any():
+        lacking = np.isnan(table.read("expected", start, last - 1)) & self._sensors.each(_runs_smoothly)
+        if not np.count_nonzero(lacking):
             return
+        lacking &= table.read("verdict", start, last - 1) <= DOUBTED
         values = only(table.read("failed", start - 1, last) == 0, table.read("value", start - 1, last))
         line, spread = (values[:-2] + values[2:]) / 2, own_sigma[len(own_sigma) - len(lacking) :]
         line = only(spread == spread, line)

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from metvigil._compiled import compiled_in_place
 from metvigil.monitor.checking import COMPARISON, Charted, Checking
 from metvigil.monitor.comparison import Comparison
 from metvigil.monitor.faults.findings import Findings
@@ -26,6 +27,7 @@ from metvigil.monitor.neighbours import refit
 from metvigil.monitor.neighbours.model import FIT_HOURS
 from metvigil.monitor.registry import CHECKS
 from metvigil.monitor.sensors import Sensor, Sensors
+from metvigil.monitor.series import Series
 from metvigil.monitor.signals import Evidence, Signal, in_order
 from metvigil.monitor.table import Table
 from metvigil.monitor.times import HOUR
@@ -141,10 +143,8 @@ class Pipeline:
         )
         self.table.write("verdict", first, found.verdicts())
         self.table.touch(first - 1)
-        known = frame.series["value"] == frame.series["value"]
-        for what, hours in (("checked", known), ("compared", known & (frame.series["witnesses"] > 0))):
-            latest = self._own(what, np.int64)
-            np.maximum(latest, (hours * (number[:, None] - NEVER)).max(axis=0), out=latest)
+        latest = self._own("checked", np.int64), self._own("compared", np.int64)
+        _note_latest(first - NEVER, frame.series["value"], frame.series["witnesses"], *latest)
         self.on_findings(found)
         return signals + self.faults.follow(found)
 
@@ -300,3 +300,14 @@ def _overruling(
             overruling[name] = np.zeros(shape, np.bool_)
             overruling[name][:, columns] = over
     return overruling
+
+
+@compiled_in_place
+def _note_latest(
+    first: int, values: Series, witnesses: Series, checked: NDArray[np.int64], compared: NDArray[np.int64]
+) -> None:
+    for row in range(len(values)):
+        for sensor in range(len(checked)):
+            if values[row, sensor] == values[row, sensor]:
+                checked[sensor] = first + row
+                compared[sensor] = first + row if witnesses[row, sensor] > 0 else compared[sensor]

@@ -165,7 +165,8 @@ class Silence:
                 importing = now is not None and link.behind > DAY and now - (link.arrived or 0) < IMPORT_PAUSE
                 if since < time and not importing:
                     waits[name] = time - since
-            self._expect_again()
+            if self._before_break:
+                self._expect_again()
             signals += self._overdue(waits, len(recorded), time, since=time) if waits else []
         return signals
 

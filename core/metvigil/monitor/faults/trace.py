@@ -27,7 +27,7 @@ class Trace(NamedTuple):
     expected: Floats
     sigma: Floats
     error: Floats
-    #: How high the sun is, from 0 to 1; NaN without a position.
+    #: How high the sun is, from 0 to 1; NaN without a position, or without a shield for it to warm.
     sun: Floats
 
     def take(self, rows: Any) -> "Trace":
@@ -49,5 +49,7 @@ def trace_of(table: Table, sensors: Sensors, sensor: int, last: int, length: int
         error = np.where((history == history) | (failed > 0), (error + 180) % 360 - 180, np.nan)
     elif nature is Nature.SUNLIGHT:
         error[np.maximum(values, expected) < DARK] = np.nan
-    height = np.maximum(sun.cos_zenith((hours - 0.5) * HOUR, *sensors.place[:2, sensor]), 0)
+    height = np.full(len(hours), np.nan)
+    if sensors.variable(sensor).shielded:
+        height = np.maximum(sun.cos_zenith((hours - 0.5) * HOUR, *sensors.place[:2, sensor]), 0)
     return Trace(hours, values, expected, np.maximum(sigma, 1e-6), error, height).take(values == values)

@@ -33,7 +33,8 @@ class Program:
     def __init__(self, recording: Recording, hours: int, kept: Iterable[Formula]) -> None:
         self._hours, self._size = hours, _in_lines(recording.cells)
         self._starts: dict[int, int] = {}
-        self._values: dict[tuple[Place, int], NDArray[np.float32]] = {}
+        #: By the number of hours, the values that each leg's function fills and those that it is given.
+        self._views: dict[int, list[list[list[NDArray[np.float32]]]]] = {}
         #: A number that is an operand is a series too, as wide as its widest use.
         self._numbers = {number: self._new(width) for number, width in _widths_of_numbers(recording).items()}
         self._legs = self._lay_out(recording, {formula.number for formula in kept})
@@ -49,22 +50,22 @@ class Program:
         return Place(self._starts[formula.number], len(formula.columns))
 
     def values(self, place: Place, hours: int) -> NDArray[np.float32]:
-        if (values := self._values.get((place, hours))) is None:
-            values = self.cells[place.start : place.start + hours * place.width].reshape(hours, -1)
-            self._values[place, hours] = values
-        return values
+        return self.cells[place.start : place.start + hours * place.width].reshape(hours, -1)
 
     def run(self, first_hour: int, hours: int, table: NDArray[np.float32], context: object = None) -> None:
         """Work out consecutive hours of one day. `table` is what the steps that spread write to."""
         if hours > self._hours:
             raise ValueError(f"there is room for {self._hours} hours, not for {hours}")
-        for steps, function, outs, operands in self._legs:
-            if len(steps):
-                operations.take_steps(steps, self.cells, self.links, table, first_hour, hours)
-            if function:
-                given = function(context, *[self.values(place, hours) for place in operands])
-                for place, series in zip(outs, given if outs else (), strict=True):
-                    self.values(place, hours)[:] = series
+        if hours not in self._views:
+            self._views[hours] = [
+                [[self.values(place, hours) for place in places] for places in (leg.outs, leg.operands)]
+                for leg in self._legs
+            ]
+        for (steps, function, _, _), (outs, operands) in zip(self._legs, self._views[hours], strict=True):
+            operations.take_steps(steps, self.cells, self.links, table, first_hour, hours)
+            given: Any = function(context, *operands) if function else None
+            for out, series in zip(outs, given if outs else (), strict=True):
+                out[:] = series
 
     def _new(self, width: int) -> Place:
         self._size += (size := _in_lines(self._hours * width))

@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -67,11 +67,16 @@ class Model:
     probabilities: tuple[list[float], list[float]]
     #: The records that it was trained on, and whose they are.
     credits: list[str]
+    _known: dict[tuple[float, bool], NDArray[np.float64]] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     def threshold(self, false_alarms_per_year: float, compared: bool) -> NDArray[np.float64]:
         """For each sort."""
-        rates, log_odds = self.thresholds["compared" if compared else "alone"]
-        return _thresholds(false_alarms_per_year, tuple(rates), tuple(map(tuple, log_odds))).copy()
+        if (key := (false_alarms_per_year, compared)) not in self._known:
+            rates, log_odds = self.thresholds["compared" if compared else "alone"]
+            self._known[key] = np.array([np.interp(np.log(key[0]), np.log(rates), own) for own in log_odds])
+        return self._known[key]
 
     def probability(self, log_odds: float, sort: int, compared: bool) -> float:
         return round(float(np.interp(log_odds - self.threshold(1.0, compared)[sort], *self.probabilities)), 3)
@@ -86,13 +91,6 @@ class Model:
         }
         with path.open("wb") as file:
             np.savez_compressed(file, notes=np.frombuffer(notes, np.uint8), **arrays)
-
-
-@lru_cache(maxsize=64)
-def _thresholds(
-    budget: float, rates: tuple[float, ...], log_odds: tuple[tuple[float, ...], ...]
-) -> NDArray[np.float64]:
-    return np.array([np.interp(np.log(budget), np.log(rates), own) for own in log_odds])
 
 
 @cache

@@ -34,8 +34,8 @@ class Judge:
         self._checks = [name.partition(".")[0] for name in self.model.measures]
         #: The cells by hour and sensor.
         self.cells = np.zeros((0, 0), np.int64)
-        self._sorts: list[tuple[model.Forest, Columns]] = []
-        self._sort_of = np.zeros(0, np.int64)
+        #: Each sensor's sort, and where one sort's cells end and the next one's begin.
+        self._sort_of = self._ends = np.zeros(0, np.int64)
         #: By measure and sort, whether it is wanted. A sort that has no forest yet wants them all.
         self._weighs = np.ones((len(self.rows), model.SORTS), np.bool_)
         for sort, forest in self.model.forests.items():
@@ -47,11 +47,7 @@ class Judge:
         sorts = np.tile(self._sort_of, hours)
         order = sorts.argsort(kind="stable")
         self.cells = order.argsort().reshape(hours, -1)
-        self._sorts = [
-            (forest, sorts[order].searchsorted([sort, sort + 1]))
-            for sort, forest in self.model.forests.items()
-            if sort in sorts
-        ]
+        self._ends = sorts[order].searchsorted(np.arange(model.SORTS + 1))
         self.table = np.full((len(self.model.measures), len(sorts)), np.nan, np.float32)
 
     def targets(self, row: int, columns: Columns) -> NDArray[np.int64]:
@@ -65,12 +61,15 @@ class Judge:
         """The log-odds of a fault; NaN with nothing to judge, and −∞ where nothing is of interest."""
         cells, budget = self.cells[: len(frame.number)], frame.sensors.settings.false_alarms_per_year
         lower = np.float32(FLOOR_SLOPE * math.log(max(budget / FLOOR_BUDGET, 1)))
-        judged, weights = np.sort(cells[judgeable(frame)]), np.full(self.cells.size, np.nan, np.float32)
-        for forest, bounds in self._sorts:
-            first, last = judged.searchsorted(bounds)
-            own = judged[first:last]
-            weights[own] = model.log_odds(forest.nodes, forest.roots, forest.floors - lower, self.table, own)
-        return weights[cells]
+        weights = np.full(self.cells.size, np.nan, np.float32)
+        weights[cells[judgeable(frame)]] = 0
+        judged = (weights == 0).nonzero()[0]
+        ends = judged.searchsorted(self._ends).tolist()
+        for sort, forest in self.model.forests.items():
+            if len(own := judged[ends[sort] : ends[sort + 1]]):
+                floors = forest.floors - lower if lower else forest.floors
+                weights[own] = model.log_odds(forest.nodes, forest.roots, floors, self.table, own)
+        return weights.take(cells)
 
     def thresholds(self, frame: Frame) -> NDArray[np.float64]:
         """Each sensor's threshold for the log-odds, at the network's budget."""
@@ -96,6 +95,9 @@ class Judge:
 
 
 def judgeable(frame: Frame) -> NDArray[np.bool_]:
-    watched = ~frame.sensors.reference & frame.sensors.each(measured)
-    value = frame.series["value"]
+    value, watched = frame.series["value"], frame.sensors.about(frame.sensors.everyone, _watched)
     return np.asarray((value == value) & (frame.series["age"] >= LEAST_AGE) & watched)
+
+
+def _watched(sensors: Sensors, _: Columns) -> NDArray[np.bool_]:
+    return np.asarray(~sensors.reference & sensors.each(measured))

@@ -147,9 +147,10 @@ def _fit_line(
         squares, xy, yy = _sums(np.zeros(FIT_HOURS, np.float32), _turns(own, other), count, x_total, y_total)
     else:
         squares, xy, yy = _sums(own, other, count, x_total, y_total)
-    for hour in range(24, _WEEK):
-        for part in range(len(sums)):
-            sums[part, hour % 24] += sums[part, hour]
+    for part in range(3):
+        for slot in range(24):
+            for day in range(1, 7):
+                sums[part, slot] += sums[part, 24 * day + slot]
     xx, pairs, total = squares, 0.0, 0.0
     for slot in range(24):
         share = 1 / max(count[slot], 1.0)
@@ -169,12 +170,11 @@ def _fit_line(
     # One that overlaps for only part of the time is less well known.
     line[QUALITY] *= min(1.0, pairs / (0.6 * hours)) ** 0.25
     for slot in range(24):
-        level = weights = 0.0
-        for near in range(slot - 1, slot + 2):
-            weight = 3.0 if near == slot else 1.0
-            level += weight * (y_total[near % 24] - line[SLOPE] * x_total[near % 24])
-            weights += weight * count[near % 24]
-        line[slot] = level / weights if count[slot] >= 3 else np.nan
+        y_total[slot] -= line[SLOPE] * x_total[slot]
+    for slot in range(24):  # each hour borrows a little from those beside it
+        before, after = slot - 1 if slot else 23, slot + 1 if slot < 23 else 0
+        level = y_total[before] + 3 * y_total[slot] + y_total[after]
+        line[slot] = level / (count[before] + 3 * count[slot] + count[after]) if count[slot] >= 3 else np.nan
 
 
 @compiled_sums
