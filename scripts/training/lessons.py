@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from metvigil.monitor.batch import StationInfo
 from metvigil.monitor.checking import Charted, Checking
-from metvigil.monitor.frame import Frame
+from metvigil.monitor.frame import Frame, most_hours
 from metvigil.monitor.hours import SensorHours
 from metvigil.monitor.judge.model import Model, sort_of
 from metvigil.monitor.judge.weighing import Judge, judgeable
@@ -139,7 +139,7 @@ class Lesson(Pipeline):
         super().__init__(sensors := _sensors_of(layout), Table(sensors))
         self.table.grow()
         self.layout, self.truth, self._pupil, self._take = layout, truth, pupil, take
-        self._checking = Checking(sensors, pupil)
+        self._checking = Checking(sensors, pupil, most_hours(sensors))
         self.faults.follow = lambda found: []  # type: ignore[method-assign]
 
     def rows(self, frame: Frame) -> slice:
@@ -205,7 +205,7 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
         )
         oddness = np.zeros(label.shape, np.float32)
         for name, result in results.items():
-            if lesson.checking().measures[name] and (
+            if lesson.checking(len(label)).measures[name] and (
                 name in ACCUMULATING or (CHECKS[name].stage == "hour" and name not in ("jr", "bard"))
             ):
                 own = result.columns
@@ -245,7 +245,7 @@ def sample(layout: Layout, names: list[str], rng: np.random.Generator) -> Rows:
 
 def measure_names(layout: Layout) -> list[str]:
     """Every measure that the checks give on a record."""
-    measures = Checking(_sensors_of(layout), Judge(MonitorSettings())).measures
+    measures = Checking(_sensors_of(layout), Judge(MonitorSettings()), 1).measures
     return [f"{check}.{name}" for check, names in measures.items() for name in names]
 
 

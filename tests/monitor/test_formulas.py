@@ -30,14 +30,14 @@ def series():
 def work_out(monkeypatch):
     """Run a check whose statistic is `formula(block)`, in frames of the lengths that `cuts` gives in turn."""
 
-    def run(formula, cuts=(24,), suits=measured, restarts=False, **given):
+    def run(formula, cuts=(24,), suits=measured, restarts=False, names=SENSORS, **given):
         check = Check("trial", suits, lambda block: Result(formula(block)), 1.0, "offset", "")
         monkeypatch.setattr(checking, "CHECKS", {"trial": check})
         sensors = Sensors(MonitorSettings())
-        sensors.enrol(SENSORS)
+        sensors.enrol(names)
         neighbours, nearby = np.full((5, NEIGHBOURS), -1), np.full((5, NEARBY), -1)
         neighbours[0, :3] = 3, -1, 4
-        checks, first, parts = Checking(sensors, Judge(sensors.settings)), 0, []
+        checks, first, parts = Checking(sensors, Judge(sensors.settings), 24), 0, []
         memories = {name: Memory() for name in ("trial", "context", checking.COMPARISON)}
         for length in cuts * (HOURS // sum(cuts)):
             hours = np.arange(first, first + length)
@@ -120,6 +120,18 @@ def test_a_sensor_is_set_beside_its_neighbours_and_its_station_s_other_sensors(w
     assert np.isnan(others[:, 3:]).all()
     colocated = work_out(lambda block: block.colocated("y"), suits=named("x"), value=series)
     np.testing.assert_array_equal(colocated, np.where([True, False, False], series[:, [1]], np.nan))
+
+
+def test_a_value_on_the_limit_of_calm_is_resting_as_it_is_in_the_reading_stage(work_out):
+    anemometers = [(station, "wind_speed") for station in "ABCDE"]
+    winds = np.tile(np.array([0, 0.5, 0.6, 0.7, 9], np.float32), (HOURS, 1))
+    assert work_out(lambda block: block.resting, names=anemometers, value=winds)[0].tolist() == [
+        1,
+        1,
+        1,
+        0,
+        0,
+    ]
 
 
 def test_a_daily_function_gets_the_day_before_and_its_answer_is_held(work_out, series):

@@ -87,3 +87,26 @@ def test_after_a_long_outage_a_networks_snapshots_are_spread_over_several_commit
             return taken
 
     assert asyncio.run(work()) == [0, 2, 4, 5]
+
+
+def test_expiry_spares_a_station_that_was_deleted_and_begun_anew_meanwhile(redis_url, monkeypatch):
+    rows = observations("A", 900, start=1_500_000_000)
+
+    async def work():
+        async with open_store(Settings(redis_url=redis_url)) as store:
+            network = store.network("anew")
+            await Intake(network).take(batch_of(rows))
+            find_cutoffs = network.readings._cutoffs
+
+            async def then_begin_anew(stations):
+                cutoffs = await find_cutoffs(stations)
+                assert cutoffs
+                await network.stations.delete("A")
+                await Intake(network).take(batch_of(rows[:50]))
+                return cutoffs
+
+            monkeypatch.setattr(network.readings, "_cutoffs", then_begin_anew)
+            await network.readings.expire(["A"])
+            return await store.redis.zcard(network.keys.readings("A"))
+
+    assert asyncio.run(work()) == 50

@@ -1,6 +1,8 @@
 """All the hour and day checks of one network, recorded as one program."""
 
-from collections.abc import Mapping
+from bisect import bisect
+from collections.abc import Container, Mapping
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from metvigil.monitor.checks.check import Result, measured
 from metvigil.monitor.formulas import operations
 from metvigil.monitor.formulas.formula import Formula
 from metvigil.monitor.formulas.program import Program
-from metvigil.monitor.frame import Frame, most_hours
+from metvigil.monitor.frame import Frame
 from metvigil.monitor.judge import context
 from metvigil.monitor.judge.weighing import Judge
 from metvigil.monitor.memory import Memory
@@ -42,48 +44,63 @@ class Charted(NamedTuple):
 _Views = tuple[dict[str, Series], dict[str, Series], dict[str, Charted]]
 
 
-class Checking:
-    """It serves until a sensor is added, removed or moved. It leaves the measures with the `judge`."""
+class _Peaks:
+    """Lays out one row with a place for each sensor of each check."""
 
-    def __init__(self, sensors: Sensors, judge: Judge) -> None:
-        self.layout, self._sensors, self._judge = sensors.layout, sensors, judge
-        board = Board(sensors)
-        judge.lay_out(sensors, most_hours(sensors))
+    def __init__(self, suited: Mapping[str, Columns], off: Container[str]) -> None:
+        self._suited, self._starts = list(suited.items()), [0, *accumulate(map(len, suited.values()))]
+        self.shares = dict(zip(suited, map(slice, self._starts, self._starts[1:]), strict=True))
+        #: Infinite for a check that does not alarm by its limit.
+        self.limits = np.full(self._starts[-1], np.inf, np.float32)
+        for name, share in self.shares.items():
+            if (CHECKS[name].certain or CHECKS[name].overrules) and name not in off:
+                self.limits[share] = CHECKS[name].limit
+
+    def owner(self, place: int) -> tuple[str, int]:
+        """The check and the sensor."""
+        name, columns = self._suited[index := bisect(self._starts, place) - 1]
+        return name, int(columns[place - self._starts[index]])
+
+
+class Checking:
+    """It takes frames of up to so many `hours`, until a sensor is added, removed or moved.
+
+    It leaves the measures with the `judge`.
+    """
+
+    def __init__(self, sensors: Sensors, judge: Judge, hours: int) -> None:
+        self.layout, self.hours, self._sensors, self._judge = sensors.layout, hours, sensors, judge
+        judge.lay_out(sensors, hours)
+        suited = {name: sensors.suited(check.suits) for name, check in CHECKS.items()}
+        suited = {name: columns for name, columns in suited.items() if len(columns)}
+        board, self._peaks = Board(sensors), _Peaks(suited, sensors.settings.disabled_detectors)
+        first_peak = board.recording.reserve(len(self._peaks.limits))
+        #: By the owner of each memory.
+        self._columns = {COMPARISON: sensors.everyone, **suited, context.NAME: sensors.suited(measured)}
         #: The names of each check's measures.
         self.measures: dict[str, list[str]] = {}
-        self._columns = {name: sensors.suited(check.suits) for name, check in CHECKS.items()}
-        self._columns = {name: columns for name, columns in self._columns.items() if len(columns)}
-        ends = np.cumsum([0, *map(len, self._columns.values())]).tolist()
-        self._shares = dict(zip(self._columns, map(slice, ends, ends[1:]), strict=False))
-        first_peak = board.recording.reserve(ends[-1])
+
         share_scores(Block(board, COMPARISON, sensors.everyone))
-        results = {name: self._record(board, name, first_peak) for name in self._columns}
-        if len(columns := sensors.suited(measured)):
-            block, self._columns[context.NAME] = Block(board, context.NAME, columns), columns
+        results = {name: self._record(board, name, first_peak) for name in suited}
+        if len(columns := self._columns[context.NAME]):
+            block = Block(board, context.NAME, columns)
             self._hand_over(board, block, context.NAME, context.measures(block))
-        self._columns[COMPARISON] = sensors.everyone
         offered = {name: Block(board, "", sensors.everyone).shared(name) for name in board.offered}
 
         kept = [*offered.values(), *(formula for own in results.values() for formula in own.values())]
-        self._program = program = Program(board.recording, most_hours(sensors), kept)
+        self._program = program = Program(board.recording, hours, kept)
         self._given, self._offered, *places = (
             {name: program.place(formula) for name, formula in named.items()}
             for named in (board.given, offered, *results.values())
         )
         self._results = dict(zip(results, places, strict=True))
         self._states, self._links = board.states, board.links
+        #: For each check in turn, each of its sensors' highest statistic in the last frame.
+        self.peaks = program.cells[first_peak : first_peak + len(self._peaks.limits)]
+        #: The memories and the links that the program holds now.
         self._memories: object = None
         self._linked = b""
         self._views: dict[int, _Views] = {}
-        #: For each check in turn, each of its sensors' highest statistic in the last frame.
-        self.peaks = program.cells[first_peak : first_peak + ends[-1]]
-        self._limits = np.repeat([CHECKS[name].limit for name in results], np.diff(ends)).astype(np.float32)
-        self._owners = [(name, sensor) for name in results for sensor in self._columns[name].tolist()]
-        off = sensors.settings.disabled_detectors
-        alarms = [
-            bool(CHECKS[name].certain or CHECKS[name].overrules) and name not in off for name in results
-        ]
-        self._limits[~np.repeat(np.array(alarms, np.bool_), np.diff(ends))] = np.inf
 
     def run(self, frame: Frame, memories: Mapping[str, Memory]) -> dict[str, Charted]:
         """Check a frame's hours, and add to its series those that the checks offer."""
@@ -106,7 +123,7 @@ class Checking:
 
     def raised(self) -> list[tuple[str, int]]:
         """The checks that alarm by their limits and passed them in the last frame, each with the sensor."""
-        return [self._owners[place] for place in (self.peaks > self._limits).nonzero()[0].tolist()]
+        return list(map(self._peaks.owner, (self.peaks > self._peaks.limits).nonzero()[0].tolist()))
 
     def _view(self, hours: int) -> _Views:
         given, offered, *results = (
@@ -117,7 +134,7 @@ class Checking:
         return (
             given,
             offered,
-            {name: Charted(self._columns[name], self._shares[name], **own) for name, own in charted},
+            {name: Charted(self._columns[name], self._peaks.shares[name], **own) for name, own in charted},
         )
 
     def _record(self, board: Board, name: str, first_peak: int) -> dict[str, Formula]:
@@ -125,7 +142,7 @@ class Checking:
         result: Result = CHECKS[name].step(block)
         self._hand_over(board, block, name, result.measures)
         shown = {part: block.series(each) for part in _SHOWN if (each := getattr(result, part)) is not None}
-        peaks = first_peak + self._shares[name].start, 0
+        peaks = first_peak + self._peaks.shares[name].start, 0
         board.recording.add(operations.HIGHEST, block.columns, shown["statistic"], state=peaks)
         return shown
 

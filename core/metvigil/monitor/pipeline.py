@@ -126,7 +126,7 @@ class Pipeline:
         times = np.where(times == times, times, number * HOUR)
         frame = self.comparison.frame(self.table, number, new_day, ~self._own("held", np.bool_), pending)
         signals = self._shared_weather(frame, times)
-        checking, caution = self.checking(), self.caution
+        checking, caution = self.checking(len(number)), self.caution
         results, raised = checking.run(frame, self._memories), checking.raised()
         if new_day and (regional := np.fmax.reduce(frame.series.get("regional", 0), None)) > 1:
             signals += self.weather.evidence(float(times[0]), Evidence("network_depth", float(regional), 1.0))
@@ -148,12 +148,17 @@ class Pipeline:
         self.on_findings(found)
         return signals + self.faults.follow(found)
 
-    def checking(self) -> Checking:
-        if self._checking is None or self._checking.layout is not self.sensors.layout:
-            self._checking = Checking(self.sensors, self.judge)
-        return self._checking
+    def checking(self, hours: int) -> Checking:
+        """A live network runs one hour at a time, and needs far less room than one that is catching up."""
+        held = self._checking
+        if held is None or held.layout is not self.sensors.layout or held.hours < hours:
+            self._checking = None  # the judge's table is about to be replaced, even if the rest fails
+            held = Checking(self.sensors, self.judge, most_hours(self.sensors) if hours > 1 else 1)
+            self._checking = held
+        return held
 
     def weigh(self, frame: Frame, results: Mapping[str, Charted]) -> NDArray[np.float32]:
+        """Training takes the judge's place here, and needs the `results` too."""
         return self.judge.weigh(frame)
 
     def _shared_weather(self, frame: Frame, times: NDArray[np.float64]) -> list[Signal]:
@@ -270,7 +275,7 @@ class Pipeline:
         }, arrays
 
     def restore(self, state: State) -> None:
-        """Go on from a copy of `state`. What belongs to no check of this release is dropped."""
+        """Go on from a copy of `state`. The memory of a check that this release lacks is dropped."""
         notes, owned = state[0], defaultdict[str, dict[str, NDArray[Any]]](dict)
         for key, array in state[1].items():
             owner, _, name = key.partition("/")

@@ -83,9 +83,8 @@ class Views:
         for name, result in found.results.items():
             days = self.peaks[name].align(result.columns).get("peaks", SHOWN_DAYS, dtype=_HALF)
             today, peak = days[day % SHOWN_DAYS], peaks[result.share]
-            if (
-                not found.frame.new_day
-            ):  # positive halves are in the order of their bits, which compare faster
+            # Positive halves are in the order of their bits, which compare faster.
+            if not found.frame.new_day:
                 peak = np.maximum(today.view(np.uint16), peak.view(np.uint16)).view(_HALF)
             today[:] = peak
 

@@ -1,6 +1,7 @@
 """uvicorn's HTTP, with two changes below the level of routes."""
 
 import asyncio
+from collections.abc import Iterable
 from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -41,6 +42,10 @@ class _OnePacket:
         else:
             self._transport.write(self._head + data)
             self._head = b""
+
+    def writelines(self, parts: Iterable[bytes]) -> None:
+        self._transport.writelines([self._head, *parts])
+        self._head = b""
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._transport, name)

@@ -37,8 +37,8 @@ class States:
         self._network = network
         self._keys = network.keys
         self.stage = ReadingStage(network.store.settings.monitor())
-        # Readings cannot expire while the state depends on them, so a slow station takes its snapshot by age:
-        # after between half their retention and all of it.
+        # Readings must stay while the state depends on them, so a slow station takes its snapshot by age.
+        # This turns its allowance of bytes into seconds: between half the retention and all of it.
         self._seconds_a_byte = network.store.settings.reading_retention_days * DAY / (2 * _REPLAYED_BYTES)
         #: Packed. A station's version is its head as it is stored, which may be in an earlier layout.
         self.heads: dict[str, bytes] = {}

@@ -96,6 +96,10 @@ class Readings:
             while cutoffs:
                 cutoffs = await self._expire(cutoffs)
 
+    def _kept_from(self, head: Head) -> float:
+        """Readings stay for their retention, and for as long as the station's state is replayed from them."""
+        return min(head.newest - self._retention, head.start)
+
     async def _cutoffs(self, stations: Sequence[str]) -> dict[str, float]:
         """For the stations that have a day's worth to remove, the time before which it lies."""
         heads = await self._stations.heads(stations)
@@ -107,7 +111,7 @@ class Readings:
         replies, cutoffs = await reading.read(), {}
         for (station, head), oldest, kept in zip(heads.items(), replies[::2], replies[1::2], strict=True):
             if oldest and kept:
-                cutoff = min(head.newest - self._retention, float(kept[1]), head.start)
+                cutoff = min(self._kept_from(head), float(kept[1]))
                 if float(oldest[1]) < cutoff - DAY:
                     cutoffs[station] = cutoff
         return cutoffs
@@ -123,14 +127,17 @@ class Readings:
         reading.hmget(self._keys.heads, list(cutoffs))
         *rows, spans, heads = await reading.execute()
         unfinished = {}
-        for station, stored, head, members in zip(cutoffs, spans, heads, rows, strict=True):
-            if not members or not head:
+        for station, stored, packed, members in zip(cutoffs, spans, heads, rows, strict=True):
+            if not members or not packed:
                 continue
             try:
-                batch = unpack_rows({station: b"".join(members)}, Head.from_bytes(head).variables).batch
+                head = Head.from_bytes(packed)
+                batch = unpack_rows({station: b"".join(members)}, head.variables).batch
                 widened = _covering(_unpack_spans(stored), batch)
             except UnreadableStateError as error:
                 await self._network.report_failure(f"readings of {station}", error)
+                continue
+            if batch.time[-1] >= self._kept_from(head):  # the station has been deleted and begun anew
                 continue
             # One instant may be several members, so the last one read is whole only if none can follow.
             cut = "(" if len(members) == most and batch.time[0] < batch.time[-1] else ""

@@ -1,5 +1,6 @@
 """A series that has no values yet. Arithmetic on it, written as for NumPy, is recorded."""
 
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
@@ -21,7 +22,9 @@ class Formula(NDArrayOperatorsMixin):
     __slots__ = "columns", "number", "recording"
 
     def __init__(self, recording: "Recording", columns: NDArray[np.int64]) -> None:
-        self.recording, self.columns, self.number = recording, columns, recording.formulas
+        # The recording holds its formulas, and a cycle would keep all its tables until the next collection.
+        self.recording: Recording = weakref.proxy(recording)
+        self.columns, self.number = columns, recording.formulas
         recording.formulas += 1
 
     def clip(self, lowest: Any, highest: Any) -> "Formula":
@@ -112,7 +115,7 @@ class Call(NamedTuple):
     operands: Sequence[Formula]
 
 
-@dataclass(slots=True)
+@dataclass
 class Recording:
     """The steps in their order, and the room that their states and links need."""
 

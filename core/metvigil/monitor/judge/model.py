@@ -76,7 +76,7 @@ class Model:
         if (key := (false_alarms_per_year, compared)) not in self._known:
             rates, log_odds = self.thresholds["compared" if compared else "alone"]
             self._known[key] = np.array([np.interp(np.log(key[0]), np.log(rates), own) for own in log_odds])
-        return self._known[key]
+        return self._known[key].copy()
 
     def probability(self, log_odds: float, sort: int, compared: bool) -> float:
         return round(float(np.interp(log_odds - self.threshold(1.0, compared)[sort], *self.probabilities)), 3)

@@ -127,7 +127,7 @@ class Weather:
                 signals.append(self._announce(shared, hour, float(newest[segment.row])))
             if announced or WATCHES[shared.watch] is SUDDEN:
                 self._unsettled |= dict.fromkeys(segment.stations, hour + UNSETTLED_HOURS)
-                unsettled[watched.places_of(segment.stations)] |= (2 << UNSETTLED_HOURS) - 1 << segment.row
+                unsettled[watched.places_of(segment.stations)] |= ((2 << UNSETTLED_HOURS) - 1) << segment.row
             for station in segment.stations if announced and segment.share < PART else ():
                 effect = hour + EXPLAINED_HOURS, 1 if segment.shift > 0 else -1
                 self._explained[station, shared.variable] = effect

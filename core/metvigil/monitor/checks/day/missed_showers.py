@@ -77,10 +77,11 @@ def _add_day(
         missed[gauge] = 0 if wet else missed[gauge] + min(likely, MOST_SURPRISE)
         if learns[gauge] and hours and own[0] < LEARNS_BELOW:
             _learn(values[:, gauge], weather[:, gauge], usual[:, :, gauge])
-        blank = 0.0 if hours else np.nan
-        out[0, gauge], out[3, gauge] = own[0] + blank, missed[gauge] + blank
-        out[1, gauge] = math.log((own[1] + 1) / (own[2] + 1)) + blank
-        out[2, gauge] = math.log((own[3] + 3) / (own[4] + 3)) + blank
+        out[0, gauge], out[3, gauge] = own[0], missed[gauge]
+        out[1, gauge] = math.log((own[1] + 1) / (own[2] + 1))
+        out[2, gauge] = math.log((own[3] + 3) / (own[4] + 3))
+        for row in range(0 if hours else len(out)):
+            out[row, gauge] = np.nan
     return out
 
 
