@@ -27,7 +27,7 @@ async def memory_rows(service, observations):
             await send(service.url, "results=false", [body])
             await caught_up(service, "default")
         size = (used_memory(service) - empty) / STATIONS / 1000
-        # Events expire by the wall clock, which a replay does not move.
+        # Events and notes of revisions expire by the wall clock, which a replay does not move.
         events = service.redis.memory_usage("metvigil:{default}:events", samples=0) / STATIONS / 1000
         figure = f"{size:.0f} kB, of which events {events:.0f}"
         rows.append([f"Store memory a five-variable hourly station, after year {year}", figure])

@@ -63,6 +63,8 @@ def _root(
 def main() -> None:
     """Run a command. A mistake in its input ends it with one line and status 1."""
     collect_seldom()
+    # The matrices are small, so more threads would only spin. NumPy reads this as it is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="metvigil")
     except BrokenPipeError:
