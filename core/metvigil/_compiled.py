@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from metvigil._kernel_folders import folder_name, folders
@@ -61,10 +62,12 @@ class _KernelCache(caching.NullCache):
         self._name = folder_name(function.__module__.removeprefix("metvigil.").partition(".")[0])
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba's `load_overload` would first import all that it needs to compile, SciPy included.
+        rtsys.initialize(target_context)  # type: ignore[no-untyped-call]
         for folder in folders(self._name):
             files = self._files_in(folder)
             try:
-                if (kernel := files.load_overload(sig, target_context)) is not None:
+                if (kernel := files._load_overload(sig, target_context)) is not None:
                     return kernel
             except Exception:  # a damaged pickle can raise anything
                 with suppress(OSError):

@@ -5,6 +5,7 @@ from typing import Any
 from urllib.parse import quote
 
 from fastapi import FastAPI, Request
+from starlette.middleware.errors import ServerErrorMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from metvigil_service.access.guard import Guard
@@ -68,6 +69,15 @@ _PROBLEM: dict[str, Any] = {
 
 
 class _App(FastAPI):
+    #: The busiest route with its own middleware. FastAPI's would be a good part of a small request's time.
+    uploads: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if (scope.get("method"), scope.get("path")) != ("POST", "/v1/observations"):
+            return await super().__call__(scope, receive, send)
+        scope["app"] = self
+        return await self.uploads(scope, receive, send)
+
     def openapi(self) -> dict[str, Any]:
         """Add what `Guard` asks for, which no route declares. An open service asks for nothing."""
         document = super().openapi()
@@ -91,27 +101,20 @@ def create_app(service: Service) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     # The last one added sees a request first.
-    app.add_middleware(_Shortcut)
     app.add_middleware(_KeepStationIds)
     app.add_middleware(_LimitBodies, limit=service.settings.max_body_bytes)
     app.add_middleware(Guard, gate=service.gate, refusals=service.refusals)
+    guarded = Guard(_LimitBodies(_upload, service.settings.max_body_bytes), service.gate, service.refusals)
+    app.uploads = ServerErrorMiddleware(guarded, app.exception_handlers[Exception])
     return app
 
 
-class _Shortcut:
-    """Calls the busiest route directly, since routing would be a good part of a small request's time."""
-
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if (scope.get("method"), scope.get("path")) != ("POST", "/v1/observations"):
-            return await self._app(scope, receive, send)
-        try:
-            response = await observations.send_observations(Request(scope, receive))
-        except EXPECTED as error:
-            response = as_problem(error).response()
-        return await response(scope, receive, send)
+async def _upload(scope: Scope, receive: Receive, send: Send) -> None:
+    try:
+        response = await observations.send_observations(Request(scope, receive))
+    except EXPECTED as error:
+        response = as_problem(error).response()
+    await response(scope, receive, send)
 
 
 class _KeepStationIds:

@@ -12,6 +12,10 @@ from metvigil.monitor.batch import Batch
 from metvigil_service.ingest.receipts import Receipt
 from metvigil_service.store.errors import UNAVAILABLE
 
+#: A request takes a few passes of the event loop from its socket to the queue. No commit waits for more than
+#: the second number.
+_QUIET_PASSES, _MOST_PASSES = 3, 12
+
 
 class _Request(NamedTuple):
     batch: Batch
@@ -39,10 +43,20 @@ class Groups:
     async def _commit_waiting(self) -> None:
         try:
             while self._waiting:
-                await asyncio.sleep(0)  # requests that have already arrived may join
+                await self._gather()
                 await self._commit(self._next_group())
         finally:
             self._committer = None
+
+    async def _gather(self) -> None:
+        """Let the requests that are arriving join, for as long as the event loop brings more."""
+        quiet = 0
+        for _ in range(_MOST_PASSES):
+            before = len(self._waiting)
+            await asyncio.sleep(0)
+            quiet = quiet + 1 if len(self._waiting) == before else 0
+            if quiet == _QUIET_PASSES:
+                return
 
     def _next_group(self) -> list[_Request]:
         """The first request, and those after it that keep the table narrow and short."""
