@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from metvigil._compiled import compiled_in_place
 from metvigil.monitor.formulas import operations as op
+from metvigil.monitor.formulas.across import LINKS_EACH
 from metvigil.monitor.formulas.formula import Formula, Recording
 from metvigil.monitor.formulas.running import USUAL_SPAN
 from metvigil.monitor.frame import MOST_SCORE, Frame, Linked
 from metvigil.monitor.memory import Memory
-from metvigil.monitor.neighbours.model import NEIGHBOURS
-from metvigil.monitor.neighbours.select import NEARBY
 from metvigil.monitor.now import Now, Suited
 from metvigil.monitor.sensors import Columns, Sensors
 from metvigil.monitor.series import Operand, Series, only, or_zero
@@ -23,8 +22,6 @@ from metvigil.monitor.variables import Variable
 
 #: What a program is run with: the frame, and each check's memory.
 Context = tuple[Frame, Mapping[str, Memory]]
-
-_LINKS_EACH = {"neighbours": NEIGHBOURS, "nearby": NEARBY}
 
 
 @dataclass(slots=True)
@@ -48,7 +45,6 @@ class Among:
 
     series: Formula
     links: int
-    each: int
 
     @property
     def mean(self) -> Formula:
@@ -67,7 +63,7 @@ class Among:
         return self._over(op.LINKED_GREATEST, -self.series) * -1  # type: ignore[no-any-return]
 
     def _over(self, operation: int, series: Formula) -> Formula:
-        return series.recording.add(operation, series.columns, series, links=self.links, extent=self.each)
+        return series.recording.add(operation, series.columns, series, links=self.links)
 
 
 class _Shared:
@@ -305,10 +301,10 @@ class Block(Suited):
         return self._recording.add(op.PICK, self.columns, series, links=links, extent=len(series.columns))
 
     def _among(self, series: Operand, name: Linked) -> Among:
-        blank = np.full((len(self.columns), _LINKS_EACH[name]), -1)
+        blank = np.full((len(self.columns), LINKS_EACH), -1)
         start = self._recording.link(blank, (name, id(self.columns)))
         self._board.links[start] = name, self.columns
-        return Among(self.series(series), start, _LINKS_EACH[name])
+        return Among(self.series(series), start)
 
     def _since_start(self, series: Operand) -> Formula:
         """A sensor may be enrolled long before its first value, and must learn nothing from that time."""

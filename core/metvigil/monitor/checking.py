@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from metvigil.monitor.block import Block, Board
 from metvigil.monitor.checks.check import Result, measured
 from metvigil.monitor.formulas import operations
+from metvigil.monitor.formulas.across import LINKS_EACH
 from metvigil.monitor.formulas.formula import Formula
 from metvigil.monitor.formulas.program import Program
 from metvigil.monitor.frame import Frame
@@ -110,7 +111,8 @@ class Checking:
         if (linked := frame.neighbours.tobytes() + frame.nearby.tobytes()) != self._linked:
             for start, (name, columns) in self._links.items():
                 links = Suited(self._sensors, columns).places[frame.linked(name)[columns]]
-                program.links[start : start + links.size] = links.ravel()
+                table = program.links[start : start + len(links) * LINKS_EACH].reshape(-1, LINKS_EACH)
+                table[:, : links.shape[1]] = links
             self._linked = linked
         if hours not in self._views:
             self._views[hours] = self._view(hours)

@@ -9,7 +9,9 @@ from metvigil.monitor.formulas.running import Row
 #: Places among the columns, where −1 is none.
 Links = NDArray[np.int32]
 
-_NAN, _ZERO = np.float32(np.nan), np.float32(0)
+#: A column has room for so many neighbours. A fixed number lets the loops over them be unrolled.
+LINKS_EACH = 8
+_NAN, _ZERO, _ONE = np.float32(np.nan), np.float32(0), np.float32(1)
 
 
 @compiled_in_place
@@ -23,30 +25,31 @@ def pick(out: Row, series: Row, width: int, links: Links, their_width: int) -> N
 
 
 @compiled_in_place
-def linked_total(out: Row, series: Row, width: int, links: Links, each: int, as_mean: bool) -> None:
+def linked_total(out: Row, series: Row, width: int, links: Links, as_mean: bool) -> None:
     """The sum, or the mean, of the known values in each column's linked ones."""
-    for column in range(width):
-        own = links[column * each :]
-        for start in range(0, len(out), width):
-            total, count = _ZERO, 0
-            for place in range(each):
-                if own[place] >= 0:
-                    value = series[np.uint64(start + own[place])]
-                    total, count = total + (value if value == value else _ZERO), count + (value == value)
-            out[np.uint64(start + column)] = total / np.float32(count) if as_mean else total
+    for start in range(0, len(out), width):
+        row, values = out[start:], series[start:]
+        for column in range(width):
+            total = count = _ZERO
+            for place in range(LINKS_EACH):
+                link = links[np.uint64(column * LINKS_EACH + place)]
+                value = values[np.uint32(max(link, 0))]
+                known = (value == value) & (link >= 0)
+                total, count = total + (value if known else _ZERO), count + (_ONE if known else _ZERO)
+            row[column] = total / count if as_mean else total
 
 
 @compiled_in_place
-def linked_greatest(out: Row, series: Row, width: int, links: Links, each: int) -> None:
-    for column in range(width):
-        own = links[column * each :]
-        for start in range(0, len(out), width):
+def linked_greatest(out: Row, series: Row, width: int, links: Links) -> None:
+    for start in range(0, len(out), width):
+        row, values = out[start:], series[start:]
+        for column in range(width):
             greatest = np.float32(-np.inf)
-            for place in range(each):
-                if own[place] >= 0:
-                    value = series[np.uint64(start + own[place])]
-                    greatest = value if value > greatest else greatest
-            out[np.uint64(start + column)] = greatest if greatest > -np.inf else _NAN
+            for place in range(LINKS_EACH):
+                link = links[np.uint64(column * LINKS_EACH + place)]
+                value = values[np.uint32(max(link, 0))]
+                greatest = value if (value > greatest) & (link >= 0) else greatest
+            row[column] = greatest if greatest > -np.inf else _NAN
 
 
 @compiled_in_place

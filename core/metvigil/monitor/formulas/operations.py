@@ -28,7 +28,7 @@ STEP = np.dtype(
         # Where the result and the operands start among the cells, and where two parts of the state do.
         *((name, np.int64) for name in ("out", "x", "y", "z", "level", "count")),
         ("links", np.int64),  # where its columns' links start
-        ("extent", np.int32),  # the links a column, the operand's width, or the table's row
+        ("extent", np.int32),  # the operand's width, or the table's row
         ("number", np.float64),
     ],
     align=True,
@@ -59,9 +59,9 @@ def take_steps(
         elif operation == PICK:
             across.pick(out, x, width, own, step.extent + 0)
         elif operation in (LINKED_MEAN, LINKED_TOTAL):
-            across.linked_total(out, x, width, own, step.extent + 0, operation == LINKED_MEAN)
+            across.linked_total(out, x, width, own, operation == LINKED_MEAN)
         elif operation == LINKED_GREATEST:
-            across.linked_greatest(out, x, width, own, step.extent + 0)
+            across.linked_greatest(out, x, width, own)
         elif operation == GROUP_TOTAL:
             across.group_total(out, x, width, own)
         elif operation == SPREAD:
