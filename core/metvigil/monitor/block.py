@@ -215,7 +215,7 @@ class Block(Suited):
 
     def baseline(self, name: str, series: Operand, span: float = USUAL_SPAN) -> Formula:
         """The mean of about `span` earlier values, without those under alarm."""
-        return self._running(op.BASELINE, self._rows(name, 2), span, self._since_start(series), self.learns)
+        return self._running(op.BASELINE, self._rows(name, 2), span, series, self.learns & (self.age > 0))
 
     def previous(self, name: str, series: Operand) -> Formula:
         """The last known value before each hour."""

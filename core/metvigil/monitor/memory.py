@@ -18,13 +18,17 @@ class Memory:
     def __init__(self, arrays: Mapping[str, NDArray[Any]] | None = None) -> None:
         self.arrays = dict(arrays or {})
         self.columns: Columns = self.arrays.pop(_COLUMNS, np.zeros(0, np.int64))
+        #: The names whose arrays are known to have this release's form.
+        self._met: set[str] = set()
 
     def get(self, name: str, *shape: int, dtype: DTypeLike = _SINGLE) -> NDArray[Any]:
         """The array of this name. A new name starts blank, and so does one whose form has changed."""
-        array = self.arrays.get(name)
-        if array is None or array.shape[:-1] != shape or (array.dtype is not dtype and array.dtype != dtype):
-            array = self.arrays[name] = np.zeros((*shape, len(self.columns)), dtype)
-        return array
+        if name not in self._met:
+            array = self.arrays.get(name)
+            if array is None or array.shape[:-1] != shape or array.dtype != dtype:
+                self.arrays[name] = np.zeros((*shape, len(self.columns)), dtype)
+            self._met.add(name)
+        return self.arrays[name]
 
     def links(self, name: str, count: int) -> NDArray[np.int64]:
         """An array of sensor numbers plus 1, or 0 for none, which follows the sensors as they change."""

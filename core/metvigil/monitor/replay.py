@@ -36,6 +36,7 @@ class Replay:
     ) -> None:
         self.reading = ReadingStage(settings)
         self.network = NetworkStage(settings, ordered=True)
+        self.network.table.archives = flags
         for station, info in (stations or {}).items():
             self.reading.describe(station, info)
             self.network.describe(station, info)

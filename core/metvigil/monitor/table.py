@@ -40,6 +40,8 @@ class Table:
         #: For each sensor, the earliest hour that has changed since `take_changes`.
         self._changed = np.zeros(0, np.int64)
         self._evicted: list[NetworkHours] = []
+        #: Whether anyone wants the hours that leave.
+        self.archives = True
 
     def grow(self) -> None:
         """Make room for new sensors."""
@@ -63,7 +65,8 @@ class Table:
         if last <= self.last:
             return
         first = max(self.first, last - RECENT_HOURS + 1)
-        self._evicted += self._changes(min(first - 1, self.last))
+        if self.archives:
+            self._evicted += self._changes(min(first - 1, self.last))
         for name, ring in self._rings.items():
             ring[_rows(max(self.last, last - len(ring)) + 1, last, len(ring))] = _ARRAYS[name][1]
         self._newest[_rows(max(self.last + 1, first), last, RECENT_HOURS)] = np.nan
@@ -99,8 +102,8 @@ class Table:
 
     def read(self, name: str, first: int, last: int, columns: Any = None) -> NDArray[Any]:
         """A copy of some hours of a field, blank where they are not held."""
-        ring = self._rings[name][:, : len(self._sensors)]
-        rows, own = _rows(first, last, len(ring)), slice(None) if columns is None else columns
+        ring = self._rings[name]
+        rows, own = _rows(first, last, len(ring)), slice(len(self._sensors)) if columns is None else columns
         if isinstance(rows, slice):
             part: NDArray[Any] = ring[rows, own].copy()
         else:
@@ -112,8 +115,8 @@ class Table:
 
     def write(self, name: str, first: int, part: NDArray[Any], column: int | None = None) -> None:
         """Set some held hours of a field, for all sensors or for one."""
-        ring = self._rings[name][:, : len(self._sensors)]
-        ring[_rows(first, first + len(part) - 1, len(ring)), slice(None) if column is None else column] = part
+        ring, own = self._rings[name], slice(len(self._sensors)) if column is None else column
+        ring[_rows(first, first + len(part) - 1, len(ring)), own] = part
 
     def touch(self, first: int, column: int | None = None) -> None:
         """Note that hours from `first` on have changed."""
