@@ -73,7 +73,7 @@ class _App(FastAPI):
     uploads: ASGIApp
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if (scope.get("method"), scope.get("path")) != ("POST", "/v1/observations"):
+        if not observations.is_upload(scope):
             return await super().__call__(scope, receive, send)
         scope["app"] = self
         return await self.uploads(scope, receive, send)

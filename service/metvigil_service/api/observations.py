@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -80,6 +81,11 @@ async def send_observations(request: Request) -> Response:
     The reply comes once they are stored. The WebSocket `/v1/observations/ws` takes the same JSON bodies.
     """
     return json_response(await _take(request, await parse_request(request)))
+
+
+def is_upload(scope: Mapping[str, Any]) -> bool:
+    """Whether a request is for `send_observations`, which is served by a shorter way than other routes."""
+    return (scope.get("method"), scope.get("path")) == ("POST", "/v1/observations")
 
 
 async def parse_request(request: Request) -> Parsed:

@@ -6,6 +6,7 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from metvigil_service.api.observations import is_upload
 from metvigil_service.api.refusals import device_of
 from metvigil_service.refusals import Refusals
 
@@ -24,7 +25,7 @@ def http_protocol(refusals: Refusals) -> type[HttpToolsProtocol]:
 
         def on_headers_complete(self) -> None:
             super().on_headers_complete()
-            if self.cycle and (self.scope["method"], self.scope.get("path")) == ("POST", "/v1/observations"):
+            if self.cycle and is_upload(self.scope):
                 self.cycle.transport = _OnePacket(self.transport)  # type: ignore[assignment]
 
     return Protocol
