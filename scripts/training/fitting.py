@@ -137,7 +137,8 @@ def _forest(booster: lightgbm.Booster, used: NDArray[Any], faulty: NDArray[np.fl
     table[used] = faulty.T
     no_floor, cells = np.full(1, -np.inf, np.float32), np.arange(len(faulty))
     sums = np.cumsum(
-        [model.log_odds(forest.nodes, root, no_floor, table, cells) for root in forest.roots[:, None]], axis=0
+        [model.log_odds(forest.packed, root, no_floor, table, cells) for root in forest.roots[:, None]],
+        axis=0,
     )
     if not np.allclose(sums[-1, :500], booster.predict(faulty[:500], raw_score=True), atol=0.02):
         raise RuntimeError("the trees as written do not give what LightGBM gives")

@@ -176,7 +176,7 @@ def test_the_forest_s_sum_is_that_of_its_leaves_until_it_falls_under_a_floor(eve
     expected = np.where((sums >= floors[:, None]).all(axis=0), sums[-1], -np.inf)
     assert 0 < np.isfinite(expected).sum() < len(cells)
     np.testing.assert_array_equal(
-        model.log_odds(forest.nodes, forest.roots, floors, measures, cells), expected
+        model.log_odds(forest.packed, forest.roots, floors, measures, cells), expected
     )
 
 

@@ -48,7 +48,7 @@ class Among:
 
     @property
     def mean(self) -> Formula:
-        return self._over(op.LINKED_MEAN, self.series)
+        return self._over(op.LINKED_TOTAL, or_zero(self.series)) / self.count  # type: ignore[no-any-return]
 
     @property
     def count(self) -> Formula:

@@ -112,7 +112,7 @@ class Checking:
             for start, (name, columns) in self._links.items():
                 links = Suited(self._sensors, columns).places[frame.linked(name)[columns]]
                 table = program.links[start : start + len(links) * LINKS_EACH].reshape(-1, LINKS_EACH)
-                table[:, : links.shape[1]] = links
+                table[:, : links.shape[1]] = np.take_along_axis(links, (links < 0).argsort(kind="stable"), 1)
             self._linked = linked
         if hours not in self._views:
             self._views[hours] = self._view(hours)

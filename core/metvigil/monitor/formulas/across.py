@@ -9,9 +9,9 @@ from metvigil.monitor.formulas.running import Row
 #: Places among the columns, where −1 is none.
 Links = NDArray[np.int32]
 
-#: A column has room for so many neighbours. A fixed number lets the loops over them be unrolled.
+#: A column has room for so many neighbours, and its first −1 ends them. A fixed number lets loops unroll.
 LINKS_EACH = 8
-_NAN, _ZERO, _ONE = np.float32(np.nan), np.float32(0), np.float32(1)
+_NAN, _ZERO = np.float32(np.nan), np.float32(0)
 
 
 @compiled_in_place
@@ -25,18 +25,18 @@ def pick(out: Row, series: Row, width: int, links: Links, their_width: int) -> N
 
 
 @compiled_in_place
-def linked_total(out: Row, series: Row, width: int, links: Links, as_mean: bool) -> None:
-    """The sum, or the mean, of the known values in each column's linked ones."""
+def linked_total(out: Row, series: Row, width: int, links: Links) -> None:
+    """The sum over each column's linked ones. All values must be known."""
     for start in range(0, len(out), width):
         row, values = out[start:], series[start:]
         for column in range(width):
-            total = count = _ZERO
+            total = _ZERO
             for place in range(LINKS_EACH):
                 link = links[np.uint64(column * LINKS_EACH + place)]
-                value = values[np.uint32(max(link, 0))]
-                known = (value == value) & (link >= 0)
-                total, count = total + (value if known else _ZERO), count + (_ONE if known else _ZERO)
-            row[column] = total / count if as_mean else total
+                if link < 0:
+                    break
+                total += values[np.uint32(link)]
+            row[column] = total
 
 
 @compiled_in_place
@@ -47,8 +47,10 @@ def linked_greatest(out: Row, series: Row, width: int, links: Links) -> None:
             greatest = np.float32(-np.inf)
             for place in range(LINKS_EACH):
                 link = links[np.uint64(column * LINKS_EACH + place)]
-                value = values[np.uint32(max(link, 0))]
-                greatest = value if (value > greatest) & (link >= 0) else greatest
+                if link < 0:
+                    break
+                value = values[np.uint32(link)]
+                greatest = value if value > greatest else greatest
             row[column] = greatest if greatest > -np.inf else _NAN
 
 

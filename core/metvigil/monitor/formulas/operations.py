@@ -19,7 +19,7 @@ EXP, SIN, COS, ARCTAN2, POWER = range(16, 21)
 MEAN, PEAK, OVER_USUAL, BASELINE, SAME_HOUR, PREVIOUS, TOTAL, FADED, GATHER = range(21, 30)
 REPEAT, CLOCK, HIGHEST = range(30, 33)
 #: From column to column, as in `across`.
-PICK, LINKED_MEAN, LINKED_TOTAL, LINKED_GREATEST, GROUP_TOTAL, SPREAD = range(33, 39)
+PICK, LINKED_TOTAL, LINKED_GREATEST, GROUP_TOTAL, SPREAD = range(33, 38)
 
 STEP = np.dtype(
     [
@@ -58,8 +58,8 @@ def take_steps(
             _function(operation, out, x, y)
         elif operation == PICK:
             across.pick(out, x, width, own, step.extent + 0)
-        elif operation in (LINKED_MEAN, LINKED_TOTAL):
-            across.linked_total(out, x, width, own, operation == LINKED_MEAN)
+        elif operation == LINKED_TOTAL:
+            across.linked_total(out, x, width, own)
         elif operation == LINKED_GREATEST:
             across.linked_greatest(out, x, width, own)
         elif operation == GROUP_TOTAL:

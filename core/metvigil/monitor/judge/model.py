@@ -27,6 +27,9 @@ NODE = np.dtype(
         ("value", np.float32),
     ]
 )
+#: A node in half the bytes, since the time goes on fetching them. `number` is a split's threshold or a leaf's
+#: value. `link` is twice the distance to the left child, plus 1 if an unknown measure goes right.
+_PACKED = np.dtype([("number", np.float32), ("measure", np.int16), ("link", np.uint16)])
 
 #: A sweep runs on vectors, and takes about this many cells in the time in which one walks down the tree.
 _SWEEP_GAIN = 8
@@ -50,6 +53,17 @@ class Forest:
     roots: NDArray[np.int32]
     #: After each tree, a sum under this is of no interest, and the remaining trees are skipped.
     floors: NDArray[np.float32]
+    packed: NDArray[Any] = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        nodes, packed = self.nodes, np.zeros(len(self.nodes), _PACKED)
+        splits = nodes["measure"] >= 0
+        links = splits * (2 * (nodes["left"] - np.arange(len(nodes))) + (nodes["unknown_goes_right"] != 0))
+        packed["number"] = np.where(splits, nodes["threshold"], nodes["value"])
+        packed["measure"], packed["link"] = nodes["measure"], links
+        if (packed["link"] != links).any():
+            raise ValueError("a tree is too large, or a child comes before its parent")
+        object.__setattr__(self, "packed", packed)
 
 
 @dataclass(frozen=True, slots=True)
@@ -144,7 +158,7 @@ def log_odds(
         for place in range(count):
             total, stays = sums[alive[place]], True
             for ahead in range(trees):
-                total += nodes[reached[np.uint64(place * trees + ahead)]].value
+                total += nodes[reached[np.uint64(place * trees + ahead)]].number
                 stays &= total >= floors[np.uint64(tree + ahead)]
             sums[alive[place]] = total if stays else -np.inf
             alive[np.uint64(kept)] = alive[place]
@@ -169,8 +183,8 @@ def _sweep(
     while count:
         count -= 1
         node, here = nodes[waiting[count]], np.uint32(waiting[count])
-        values, left, ways = measures[node.measure, first:], np.uint32(node.left), np.uint32(0)
-        threshold, unknown_goes_right = node.threshold, node.unknown_goes_right != 0
+        values, left, ways = measures[node.measure, first:], np.uint32(here + (node.link >> 1)), np.uint32(0)
+        threshold, unknown_goes_right = node.number, node.link & 1 != 0
         for cell in range(len(reached)):
             right, before = np.uint32(_goes_right(values[cell], threshold, unknown_goes_right)), reached[cell]
             reached[cell] = np.uint32(left + right) if before == here else before
@@ -199,7 +213,7 @@ def _walk(
             own = walking[place]
             node = nodes[reached[own]]
             value = measures[np.uint32(node.measure), cells[own]]
-            reached[own] = node.left + _goes_right(value, node.threshold, node.unknown_goes_right != 0)
+            reached[own] += (node.link >> 1) + _goes_right(value, node.number, node.link & 1 != 0)
             walking[np.uint64(kept)] = own
             kept += nodes[reached[own]].measure >= 0
         count = kept

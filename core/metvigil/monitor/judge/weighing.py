@@ -68,7 +68,7 @@ class Judge:
         for sort, forest in self.model.forests.items():
             if len(own := judged[ends[sort] : ends[sort + 1]]):
                 floors = forest.floors - lower if lower else forest.floors
-                weights[own] = model.log_odds(forest.nodes, forest.roots, floors, self.table, own)
+                weights[own] = model.log_odds(forest.packed, forest.roots, floors, self.table, own)
         return weights.take(cells)
 
     def thresholds(self, frame: Frame) -> NDArray[np.float64]:
