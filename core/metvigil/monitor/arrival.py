@@ -34,8 +34,8 @@ class Arrival:
     def note(self, batch: Batch, columns: NDArray[np.int64], cadences: NDArray[Any], run_until: int) -> None:
         """Readings have come, when the network's hours had been run up to `run_until`."""
         newest = self.newest
-        rows, places = np.nonzero(batch.present)
-        sensors, times = columns[batch.station[rows], places], batch.time[rows]
+        sensors = columns.take(batch.station, axis=0)[batch.present]
+        times = batch.time.repeat(len(batch.variables))[batch.present.ravel()]
         if run_until > NEVER and times.min(initial=np.inf) <= (run_until + 1) * HOUR:
             # Only a delay counts, and not history that goes back before what the sensor had sent.
             late = (
@@ -49,7 +49,7 @@ class Arrival:
             self._array("lateness")[longer], self._array("late_at")[longer] = hours[longer], run_until
         np.maximum.at(newest, sensors, times)
         self.set_newest(newest)
-        self._array("cadence")[sensors] = cadences[rows, places]
+        self._array("cadence")[sensors] = cadences[batch.present]
 
     def ready(self, run_until: int, reached: float, *, idle: bool = False) -> int:
         """The last hour that may be run, now that the feed as a whole has `reached` a time.

@@ -128,16 +128,21 @@ class Batch:
         found = [sensors.get(name, -1) for sensors in known for name in self.variables]
         return np.array(found, np.int64).reshape(len(known), len(self.variables))
 
+    def given_by(self, sensors: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The readings of some sensors, which are marked in a table like that of `look_up`."""
+        return np.asarray(self.present & sensors.take(self.station, axis=0))
+
     def take(self, rows: slice | NDArray[Any]) -> "Batch":
         """Select rows by slice, index or mask. `stations` may then name some that have no row."""
-        return Batch(
-            self.stations,
-            self.variables,
-            self.station[rows],
-            self.time[rows],
-            self.values[rows],
-            self.present[rows],
-        )
+        tables = self.station, self.time, self.values, self.present
+        return Batch(self.stations, self.variables, *(take_rows(table, rows) for table in tables))
+
+
+def take_rows(table: NDArray[Any], rows: slice | NDArray[Any]) -> NDArray[Any]:
+    """`table[rows]`, which for short rows is several times slower."""
+    if isinstance(rows, slice):
+        return table[rows]
+    return table.compress(rows, axis=0) if rows.dtype == np.bool_ else table.take(rows, axis=0)
 
 
 def stack_columns(

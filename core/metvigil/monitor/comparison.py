@@ -113,12 +113,14 @@ class Comparison:
 
     def _noon(self, new_day: bool) -> NDArray[np.float32]:
         """The UTC hour of each station's noon: from its longitude, or else from when it is warmest."""
-        noon, longitude = self._memory.get("noon"), self._sensors.place[1]
-        if new_day and np.isnan(longitude).any():
+        noon, stated = self._memory.get("noon"), self._sensors.about(self._sensors.everyone, _stated_noons)
+        if not np.count_nonzero(unstated := stated != stated):
+            return stated
+        if new_day:
             phase = np.angle(self.pasts["cycle"] @ np.exp(2j * np.pi * np.arange(24) / 24))
             thermometer = self._sensors.colocated("air_temperature")
             noon[:] = np.where(thermometer >= 0, phase[thermometer], phase) * 12 / np.pi - WARMEST_AFTER_NOON
-        return np.where(longitude == longitude, 12 - longitude / 15, noon).astype(np.float32)
+        return np.where(unstated, noon, stated)
 
     def _sun(self, number: NDArray[np.int64]) -> NDArray[np.float32]:
         sensors, height = self._sensors, np.empty((len(number), len(self._sensors)), np.float32)
@@ -141,6 +143,10 @@ class Comparison:
         line = only(spread == spread, line)
         for name, part in (("estimate", line), ("uncertainty", INTERVAL * _INTERPOLATION_ERROR * spread)):
             table.write(name, start, np.where(lacking, part, table.read(name, start, last - 1)))
+
+
+def _stated_noons(sensors: Sensors, _: Columns) -> NDArray[np.float32]:
+    return (12 - sensors.place[1] / 15).astype(np.float32)
 
 
 def _zeniths(sensors: Sensors, _: Columns) -> NDArray[np.float64]:

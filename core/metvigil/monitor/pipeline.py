@@ -6,7 +6,6 @@ So late readings need no path of their own: the pipeline goes back to a checkpoi
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -187,9 +186,7 @@ class Pipeline:
         if day // MARK_DAYS != self._day // MARK_DAYS:
             self.faults.mark(self.hour)
         for sensor, fault in self.faults.adoptable(self.hour):
-            signal = replace(
-                self.faults.signal(sensor, fault, midnight * HOUR), clears=True, resolution="adopted"
-            )
+            signal = self.faults.signal(sensor, fault, midnight * HOUR, clears=True, resolution="adopted")
             signals += [signal] * (not fault.dismissed and not fault.explained)
             self.faults.end(sensor, self.hour, fault.check)
             if fault.check:

@@ -30,6 +30,7 @@ def iso(time: float) -> str:
     return when.isoformat(timespec="milliseconds" if when.microsecond else "seconds")[:-6] + "Z"
 
 
+@lru_cache(maxsize=256)  # a running fault names its onset in every signal
 def spoken(time: float) -> str:
     """The time as it reads in a sentence.
 

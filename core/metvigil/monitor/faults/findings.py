@@ -54,5 +54,6 @@ class Findings:
 
     def verdicts(self) -> NDArray[np.uint8]:
         """Each hour's verdict, before any fault is marked."""
-        judged = np.where(self.log_odds >= self.thresholds - DOUBT / 2, flags.DOUBTED, flags.PASSED)
-        return np.where(self.log_odds == self.log_odds, judged, flags.UNJUDGED).astype(np.uint8)
+        verdicts = np.where(self.log_odds == self.log_odds, np.uint8(flags.PASSED), np.uint8(flags.UNJUDGED))
+        verdicts[self.log_odds >= self.thresholds - DOUBT / 2] = flags.DOUBTED
+        return verdicts

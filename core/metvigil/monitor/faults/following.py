@@ -1,7 +1,6 @@
 """Following each fault from the hour in which it is found until the sensor has shown that it is healthy."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -164,7 +163,8 @@ class Faults:
         self._barred = [(sensor, first, last) for sensor, first, last in notes["barred"]]
         self.passed, self.brief = list(notes["passed"]), list(notes.get("brief", ()))
 
-    def signal(self, sensor: int, fault: Fault, time: float) -> Signal:
+    def signal(self, sensor: int, fault: Fault, time: float, **fields: Any) -> Signal:
+        """Further `fields` go into the signal as they are."""
         station, variable = self._sensors.names[sensor][0], self._sensors.variable(sensor)
         kind, _, onset, size, story = fault.diagnosis
         began = min(onset * HOUR, time)
@@ -190,6 +190,7 @@ class Faults:
             follows=() if fault.whole_station else variable.sources,
             probability=fault.probability,
             continues=fault.signalled is not None,
+            **fields,
         )
 
     def _step(self, found: Findings, row: int, key: tuple[int, str], level: float) -> list[Signal]:
@@ -223,8 +224,8 @@ class Faults:
         patience = float(found.patience[sensor]) * (fault.signalled is None and not worse)
         if _waits(fault, level, hour, patience):  # it may still keep an alarm open
             keeps = fault.last == hour and (news or hour % SIGNAL_HOURS == 0)
-            return [replace(self.signal(sensor, fault, float(found.times[row])), opens=False)] * keeps
-        signal = replace(self.signal(sensor, fault, float(found.times[row])), worse=worse, revises=news)
+            return [self.signal(sensor, fault, float(found.times[row]), opens=False)] if keeps else []
+        signal = self.signal(sensor, fault, float(found.times[row]), worse=worse, revises=news)
         fault.signalled = hour
         return [signal]
 

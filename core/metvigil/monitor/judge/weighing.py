@@ -1,7 +1,6 @@
 """How likely a fault is, in each hour of each sensor."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,11 +26,13 @@ REFERENCE_MARGIN = 0.5
 class Judge:
     def __init__(self, settings: MonitorSettings, trained: model.Model | None = None) -> None:
         self.model = trained or model.load(settings.judge_model)
-        self._off = settings.disabled_detectors
         #: A row a measure, and a column for each cell: one hour of one sensor. Those of a sort lie together.
         self.table = np.zeros((0, 0), np.float32)
         self.rows = {name: row for row, name in enumerate(self.model.measures)}
-        self._checks = [name.partition(".")[0] for name in self.model.measures]
+        #: The checks in the order of their names, and each measure's place among them.
+        checks = [name.partition(".")[0] for name in self.model.measures]
+        self._checks, self._check_of = np.unique(checks, return_inverse=True)
+        self._named = ~np.isin(self._checks, [context.NAME, *settings.disabled_detectors])
         #: The cells by hour and sensor.
         self.cells = np.zeros((0, 0), np.int64)
         #: Each sensor's sort, and where one sort's cells end and the next one's begin.
@@ -84,14 +85,11 @@ class Judge:
 
     def leading_checks(self, sort: int, row: int, sensor: int) -> list[str]:
         """The checks that moved the last block's decision on one hour, the foremost first."""
-        forest, moved = self.model.forests[sort], defaultdict[str, float](float)
-        shares = model.contributions(
-            forest.nodes, forest.roots, self.table[:, self.cells[row, sensor]].copy()
-        )
-        for check, share in zip(self._checks, shares.tolist(), strict=True):
-            moved[check] += share
-        ranked = sorted(moved.keys() - {context.NAME, *self._off}, key=lambda name: (-moved[name], name))
-        return [name for name in ranked if moved[name] > 0 and moved[name] >= LEAST_SHARE * moved[ranked[0]]]
+        forest, measures = self.model.forests[sort], self.table[:, self.cells[row, sensor]].copy()
+        shares = model.contributions(forest.nodes, forest.roots, measures)
+        moved = np.bincount(self._check_of, shares) * self._named
+        ranked = (-moved).argsort(kind="stable")[: np.sum((moved > 0) & (moved >= LEAST_SHARE * moved.max()))]
+        return list(self._checks[ranked].tolist())
 
 
 def judgeable(frame: Frame) -> NDArray[np.bool_]:

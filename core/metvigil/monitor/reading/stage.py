@@ -196,15 +196,15 @@ class ReadingStage:
 
     def _enrol(self, batch: Batch) -> NDArray[np.int64]:
         slots = batch.look_up(self._slots)
-        if slots.size and slots.min() >= 0:
+        if slots.min(initial=0) >= 0 or not (unknown := batch.given_by(slots < 0)).any():
             return slots
         new: dict[int, dict[str, None]] = {}
-        rows, columns = np.nonzero(batch.present & (slots < 0)[batch.station])
+        rows, columns = np.nonzero(unknown)
         for station, column in zip(batch.station[rows].tolist(), columns.tolist(), strict=True):
             new.setdefault(station, {})[batch.variables[column]] = None
         for station, names in new.items():
             self._add(batch.stations[station], names)
-        return batch.look_up(self._slots) if new else slots
+        return batch.look_up(self._slots)
 
     def _add(self, station: str, variables: Iterable[str]) -> None:
         slots = self._slots.setdefault(station, {})
