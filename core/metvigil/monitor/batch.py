@@ -128,9 +128,14 @@ class Batch:
         found = [sensors.get(name, -1) for sensors in known for name in self.variables]
         return np.array(found, np.int64).reshape(len(known), len(self.variables))
 
-    def given_by(self, sensors: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """The readings of some sensors, which are marked in a table like that of `look_up`."""
-        return np.asarray(self.present & sensors.take(self.station, axis=0))
+    def newcomers(self, numbers: NDArray[np.int64]) -> list[tuple[str, str]]:
+        """The sensors that give readings but lack `numbers` from `look_up`, in the order of their first."""
+        if numbers.min(initial=0) >= 0:
+            return []
+        cells = np.flatnonzero(self.present & (numbers < 0).take(self.station, axis=0))
+        rows, places = np.divmod(cells, width := len(self.variables))
+        sensors = dict.fromkeys((self.station[rows].astype(np.int64) * width + places).tolist())
+        return [(self.stations[sensor // width], self.variables[sensor % width]) for sensor in sensors]
 
     def take(self, rows: slice | NDArray[Any]) -> "Batch":
         """Select rows by slice, index or mask. `stations` may then name some that have no row."""

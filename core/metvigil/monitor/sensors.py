@@ -64,11 +64,9 @@ class Sensors:
     def columns(self, batch: Batch) -> NDArray[np.int64]:
         """Enrol a batch's new sensors, and give the numbers by its stations and variables, or −1."""
         columns = batch.look_up(self.numbers)
-        if columns.min(initial=0) >= 0 or not (new := batch.given_by(columns < 0)).any():
+        if not (new := batch.newcomers(columns)):
             return columns
-        rows, places = np.nonzero(new)
-        pairs = dict.fromkeys(zip(batch.station[rows].tolist(), places.tolist(), strict=True))
-        self.enrol((batch.stations[station], batch.variables[place]) for station, place in pairs)
+        self.enrol(new)
         return batch.look_up(self.numbers)
 
     def enrol(self, sensors: Iterable[Sensor]) -> None:

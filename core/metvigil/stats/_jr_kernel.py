@@ -51,15 +51,21 @@ def jr_judge(
         jr_admit(state, value)
         return 0, np.nan, np.nan, np.nan, np.nan
     ordered = state.ordered[: state.count]
-    median = ordered_quantile(ordered, 0.5)
-    sigma = max(_deviation(ordered), sigma_floor)
-    bands = quartile_bands(ordered, median, sigma_floor) if quartile_weights else sigma_bands(sigma)
+    median, sigma, bands = describe(ordered, sigma_floor, quartile_weights)
     k, j, jr = weight(value - median, bands), np.nan, np.nan
     if k >= least_weight:
         j, runs, last_sign = weighted_runs(ordered, median, bands)
         jr = append_to_runs(j, runs, last_sign, 1 if value > median else -1, k)
     jr_admit(state, median if k == OUTLIER else value)
     return k, j, jr, median, sigma
+
+
+@compiled
+def describe(ordered: NDArray[Any], sigma_floor: float, quartile_weights: bool) -> tuple[float, float, Bands]:
+    """A window's median, its σ, and the bands that give the weights."""
+    median, sigma = ordered_quantile(ordered, 0.5), max(_deviation(ordered), sigma_floor)
+    bands = quartile_bands(ordered, median, sigma_floor) if quartile_weights else sigma_bands(sigma)
+    return median, sigma, bands
 
 
 @compiled

@@ -141,7 +141,7 @@ def _fit_line(
     line: NDArray[np.float64],
 ) -> None:
     """Regress `other` on `own`, with an intercept for each hour of the day."""
-    sums = np.zeros((3, _WEEK))
+    sums = np.empty((3, _WEEK))
     count, x_total, y_total = sums[0], sums[1], sums[2]
     if nature == DIRECTION:
         squares, xy, yy = _sums(np.zeros(FIT_HOURS, np.float32), _turns(own, other), count, x_total, y_total)
@@ -185,27 +185,30 @@ def _sums(
     x_total: NDArray[np.float64],
     y_total: NDArray[np.float64],
 ) -> tuple[float, float, float]:
-    """Over the hours that both have, the sums of x², xy and y². The arrays gain by the hour of the week."""
+    """Over the hours that both have, the sums of x², xy and y². The arrays are by the hour of the week."""
     xx = xy = yy = 0.0
-    for start in range(0, FIT_HOURS, _WEEK):
-        for hour in range(_WEEK):  # without branches, so that it runs on vectors
-            first, second = own[np.uint64(start + hour)], other[np.uint64(start + hour)]
+    for hour in range(_WEEK):  # without branches, so that it runs on vectors
+        pairs, xs, ys = _ZERO, 0.0, 0.0
+        for week in range(FIT_HOURS // _WEEK):
+            first, second = own[np.uint64(week * _WEEK + hour)], other[np.uint64(week * _WEEK + hour)]
             known = not math.isnan(first + second)
             x, y = np.float64(first if known else _ZERO), np.float64(second if known else _ZERO)
-            count[hour] += known
-            x_total[hour] += x
-            y_total[hour] += y
+            pairs, xs, ys = pairs + np.float32(known), xs + x, ys + y
             xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+        count[hour], x_total[hour], y_total[hour] = pairs, xs, ys
     return xx, xy, yy
 
 
 @compiled
 def _are_copies(own: NDArray[np.float32], other: NDArray[np.float32]) -> bool:
     agreed = moved = np.int32(0)
-    for place in range(FIT_HOURS):
-        x, y = own[place], other[place]
-        moved = np.int32(moved + ((abs(x) + abs(y)) > 0))
-        agreed = np.int32(agreed + ((x == y) & (x != 0)))
+    for start in range(0, FIT_HOURS, _WEEK):
+        for hour in range(_WEEK):
+            x, y = own[np.uint64(start + hour)], other[np.uint64(start + hour)]
+            moved = np.int32(moved + ((abs(x) + abs(y)) > 0))
+            agreed = np.int32(agreed + ((x == y) & (x != 0)))
+        if moved - agreed > FIT_HOURS - COPY_SHARE * FIT_HOURS:  # the other weeks cannot make up for these
+            return False
     return bool(agreed >= COPY_SHARE * moved)
 
 

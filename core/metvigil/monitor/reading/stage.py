@@ -196,15 +196,12 @@ class ReadingStage:
 
     def _enrol(self, batch: Batch) -> NDArray[np.int64]:
         slots = batch.look_up(self._slots)
-        if slots.min(initial=0) >= 0 or not (unknown := batch.given_by(slots < 0)).any():
-            return slots
-        new: dict[int, dict[str, None]] = {}
-        rows, columns = np.nonzero(unknown)
-        for station, column in zip(batch.station[rows].tolist(), columns.tolist(), strict=True):
-            new.setdefault(station, {})[batch.variables[column]] = None
+        new: dict[str, list[str]] = {}
+        for station, variable in batch.newcomers(slots):
+            new.setdefault(station, []).append(variable)
         for station, names in new.items():
-            self._add(batch.stations[station], names)
-        return batch.look_up(self._slots)
+            self._add(station, names)
+        return batch.look_up(self._slots) if new else slots
 
     def _add(self, station: str, variables: Iterable[str]) -> None:
         slots = self._slots.setdefault(station, {})
