@@ -21,6 +21,8 @@ from metvigil.monitor.traits import CONTINUOUS, traits_of
 from metvigil.monitor.variables import VARIABLES, Variable
 from metvigil.monitor.weather import calibration
 from metvigil.stats._depth_scores import own_cloud_depths
+from metvigil.stats._jr_kernel import OUTLIER, jr_state, jr_step
+from metvigil.stats._jr_together import jr_charts
 from metvigil.stats._logarithm import log_of_ratio
 from metvigil.stats.modal import modal_depth, own_reference_depths
 from metvigil.stats.tukey import tukey_depth
@@ -158,6 +160,28 @@ def test_a_day_s_depth_in_its_own_cloud_is_tukey_s_even_with_ties():
     points, clouds = rng.integers(-2, 3, (50, 2)) * 1.0, rng.integers(-3, 4, (50, 24, 2)) * 1.0
     exact = [tukey_depth(point, cloud)[0] for point, cloud in zip(points, clouds, strict=True)]
     np.testing.assert_allclose(own_cloud_depths(points, clouds, "tukey").clip(0), exact, atol=1 / 2400)
+
+
+@pytest.mark.parametrize("quartiles", [False, True])
+def test_jr_on_many_windows_at_once_is_jr_on_each(quartiles):
+    rng = np.random.default_rng(1)
+    values = rng.standard_t(3, (130, 7)).astype(np.float32)
+    values[:, :3], values[:, 3] = values[:, :3].round(), 2  # ties in distance, and values on the median
+    values[rng.random(values.shape) < 0.1] = np.nan
+    together, alone = np.zeros((2, 7), jr_state(50))
+    told = [jr_charts(together, part, 0.8, quartiles) for part in np.split(values, [1, 24, 25])]
+    expected = np.full((3, *values.shape), np.nan, np.float32)
+    for row, column in np.argwhere(values == values):
+        k, _, jr, median, sigma = jr_step(alone[column], value := float(values[row, column]), 0.8, quartiles)
+        expected[:, row, column] = abs(value - median) / sigma, jr, k == OUTLIER
+    np.testing.assert_array_equal(np.hstack(told), expected)
+    assert together.tobytes() == alone.tobytes()
+
+
+def test_a_forest_whose_split_leads_backwards_is_refused():
+    nodes = np.array([(-1, 0, 0, 0, 1), (-1, 0, 0, 0, 2), (3, 0, 0, 0.5, 0)], model.NODE)
+    with pytest.raises(ValueError, match="before its parent"):
+        model.Forest(nodes, np.array([2], np.int32), np.zeros(1, np.float32))
 
 
 @pytest.mark.parametrize("every", [1, 20])

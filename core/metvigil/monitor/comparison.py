@@ -146,7 +146,7 @@ class Comparison:
 
 
 def _stated_noons(sensors: Sensors, _: Columns) -> NDArray[np.float32]:
-    return (12 - sensors.place[1] / 15).astype(np.float32)
+    return np.asarray(12 - sensors.place[1] / 15, np.float32)
 
 
 def _zeniths(sensors: Sensors, _: Columns) -> NDArray[np.float64]:

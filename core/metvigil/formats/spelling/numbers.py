@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from metvigil.formats.errors import InputError, quoted
+from metvigil.formats.spelling.coded import Coded
 
 #: The cell of a JSON record that does not have the field at all.
 ABSENT = "\x00"
@@ -42,6 +43,7 @@ _GROUPED = {
 }
 _TYPESET = str.maketrans("−–－０１２３４５６７８９．\u00a0", "---0123456789. ")
 _REMEMBERED = 50_000
+_UNMET = -math.inf
 
 
 class CellCache(dict[str, float]):
@@ -49,6 +51,9 @@ class CellCache(dict[str, float]):
 
     def __init__(self, parse: Callable[[str], float]) -> None:
         self._parse = parse
+        #: The texts of the last coded cells, and the numbers of those that have been met.
+        self._texts: list[str] = []
+        self._by_code = np.zeros(0)
 
     def __missing__(self, cell: str) -> float:
         if len(self) > _REMEMBERED:
@@ -62,6 +67,8 @@ class CellCache(dict[str, float]):
 
     def read(self, cells: Sequence[str]) -> NDArray[np.float64]:
         """The cells' numbers: NaN where missing, and infinity where unreadable."""
+        if isinstance(cells, Coded):
+            return self._decode(cells)
         # This is twice as fast as `np.fromiter` with `map`.
         found = itemgetter(*cells)(self) if len(cells) > 1 else [self[cell] for cell in cells]
         return np.frombuffer(bytearray(struct.pack(f"{len(cells)}d", *found)))
@@ -73,6 +80,16 @@ class CellCache(dict[str, float]):
         except InputError as error:
             return str(error)
         return f"{quoted(cell)} is too large"
+
+    def _decode(self, cells: Coded) -> NDArray[np.float64]:
+        texts, codes = cells.texts, cells.codes
+        if texts is not self._texts:
+            self._texts, self._by_code = texts, np.zeros(0)
+        if len(self._by_code) < len(texts):
+            self._by_code = np.append(self._by_code, np.full(len(texts), _UNMET))
+        if unmet := list(dict.fromkeys(codes[self._by_code[codes] == _UNMET].tolist())):
+            self._by_code[unmet] = [self[texts[code]] for code in unmet]
+        return self._by_code[codes]
 
 
 def is_missing(cell: str) -> bool:

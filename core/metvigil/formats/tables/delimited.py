@@ -8,12 +8,15 @@ from functools import partial
 from itertools import repeat
 
 from metvigil.formats.errors import InputError, TooLargeError, quoted
+from metvigil.formats.spelling.coded import WORD_BYTES, Coder
 from metvigil.formats.tables.headers import HEAD_ROWS, Header, find_header, name_columns
 from metvigil.formats.tables.table import MAX_COLUMNS, Block, Row, Table, to_block
 from metvigil.formats.tables.text import Source
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _LINES_IN_A_CELL = 20
+#: Coding pays from about so many rows on, where the cells are mostly short.
+_LEAST_CODED_ROWS = 200
 _WORD = re.compile(r"\S+")
 #: A cell between spaces is quoted, or a word with its AM or PM, or with its unit in brackets.
 _SPACED = r'"[^"]*"|{}\S+(?: [AaPp][Mm]?(?!\S)(?<=\d\d [AaPp][Mm])| [(\[][^)\]]*[)\]])?'
@@ -121,6 +124,7 @@ def _aligned(head: list[str], rows: list[Row], header: Header, spacing: str) -> 
 
 def read_blocks(source: Source, separator: str, start: int, width: int, needed: int) -> Iterator[Block]:
     """The rows from line `start` on. Each has `width` cells, and must have had `needed`."""
+    coder = Coder(separator, width)
     for first, lines in source.lines():
         if first < start:
             first, lines = start, lines[start - first :]
@@ -129,9 +133,21 @@ def read_blocks(source: Source, separator: str, start: int, width: int, needed: 
         if separator not in _DELIMITERS:
             yield to_block(split_rows(lines, first, separator), width, width)
             continue
-        text = separator.join(lines)
-        if '"' not in text and set(map(str.count, lines, repeat(separator))) == {width - 1}:
-            cells = text.split(separator)  # regular rows, and twice as fast as the csv module
-            yield Block(range(first, first + len(lines)), [cells[index::width] for index in range(width)])
+        if columns := _regular_columns(lines, separator, width, coder):
+            yield Block(range(first, first + len(lines)), columns)
         else:
             yield to_block(split_rows(lines, first, separator), width, needed)
+
+
+def _regular_columns(
+    lines: list[str], separator: str, width: int, coder: Coder
+) -> Sequence[Sequence[str]] | None:
+    """The columns of lines that all have `width` cells and no quotes, which is faster than the csv module."""
+    if '"' in (text := separator.join(lines)):
+        return None
+    if len(lines) >= _LEAST_CODED_ROWS and len(text) < WORD_BYTES * width * len(lines):
+        return coder.columns(lines)
+    if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+        return None
+    cells = text.split(separator)
+    return [cells[index::width] for index in range(width)]
