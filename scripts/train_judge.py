@@ -16,9 +16,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from training import calibration, fitting, layouts, lessons, records
 
 from metvigil.monitor.judge import model
+from training import calibration, fitting, layouts, lessons, records
 
 #: The networks that each of the further judges is trained without.
 FOLDS = {

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from metvigil.monitor.faults.following import Faults
 from metvigil.monitor.judge.caution import Caution
 from metvigil.monitor.memory import Memory
+from metvigil.monitor.replay import Replay
 from metvigil.monitor.sensors import Sensors
 from metvigil.monitor.settings import MonitorSettings
 from metvigil.monitor.times import DAY
@@ -52,3 +54,19 @@ def test_frost_hollows_soon_raise_few_alarms_and_a_plain_fault_is_still_told_at_
     assert early >= 4 > 2 * late
     (plain,) = [alarm for alarm in alarms if alarm.stations == ("S15",)]
     assert day(140) <= plain.opened_at < day(140) + DAY
+
+
+def test_a_new_budget_sets_the_thresholds_of_the_hours_that_follow(monkeypatch):
+    seen, follow = [], Faults.follow
+    monkeypatch.setattr(Faults, "follow", lambda self, found: seen.append(found) or follow(self, found))
+
+    def last_thresholds(budget, later_budget):
+        batch, replay = Network(days=12).batch(), Replay(MonitorSettings(budget))
+        replay.feed(batch.take(batch.time < day(10)))
+        replay.network.set_budget(later_budget)
+        replay.feed(batch.take(batch.time >= day(10)))
+        return seen[-1].thresholds
+
+    raised = last_thresholds(0.25, 4)
+    np.testing.assert_array_equal(raised, last_thresholds(4, 4))
+    assert (raised < last_thresholds(0.25, 0.25)).all()

@@ -168,12 +168,12 @@ def test_an_alert_fires_and_resolves_though_our_clock_is_not_alertmanagers(ahead
             assert len(alertmanager.firing()) == firing
 
 
-def test_a_receiver_may_take_ten_seconds(receiver):
+def test_a_receiver_may_take_twenty_seconds(receiver):
     async def send():
         loop = asyncio.get_running_loop()
         sending = asyncio.create_task(post(receiver.url, b"{}", {}, allow_private=True))
         await asyncio.to_thread(receiver.taken, 1)
-        loop.time = lambda: time.monotonic() + 10
+        loop.time = lambda: time.monotonic() + 20
         await asyncio.sleep(0.05)
         receiver.answering.set()
         return await sending
