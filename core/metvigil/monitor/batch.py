@@ -140,10 +140,10 @@ class Batch:
     def take(self, rows: slice | NDArray[Any]) -> "Batch":
         """Select rows by slice, index or mask. `stations` may then name some that have no row."""
         tables = self.station, self.time, self.values, self.present
-        return Batch(self.stations, self.variables, *(take_rows(table, rows) for table in tables))
+        return Batch(self.stations, self.variables, *(_take_rows(table, rows) for table in tables))
 
 
-def take_rows(table: NDArray[Any], rows: slice | NDArray[Any]) -> NDArray[Any]:
+def _take_rows(table: NDArray[Any], rows: slice | NDArray[Any]) -> NDArray[Any]:
     """`table[rows]`, which for short rows is several times slower."""
     if isinstance(rows, slice):
         return table[rows]

@@ -18,6 +18,7 @@ from metvigil.monitor.frame import Frame
 from metvigil.monitor.judge import context
 from metvigil.monitor.judge.weighing import Judge
 from metvigil.monitor.memory import Memory
+from metvigil.monitor.neighbours.select import closed_up
 from metvigil.monitor.now import Suited
 from metvigil.monitor.registry import CHECKS
 from metvigil.monitor.scores import share_scores
@@ -112,7 +113,7 @@ class Checking:
             for start, (name, columns) in self._links.items():
                 links = Suited(self._sensors, columns).places[frame.linked(name)[columns]]
                 table = program.links[start : start + len(links) * LINKS_EACH].reshape(-1, LINKS_EACH)
-                table[:, : links.shape[1]] = np.take_along_axis(links, (links < 0).argsort(kind="stable"), 1)
+                table[:, : links.shape[1]] = closed_up(links)
             self._linked = linked
         if hours not in self._views:
             self._views[hours] = self._view(hours)

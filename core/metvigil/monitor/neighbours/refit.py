@@ -41,7 +41,7 @@ def refit(
         own, place = rows[: len(stations)], sensors.place[:, stations]
         references = _references(sensors, members, len(stations))
         near = np.hstack([references, select.nearby(own, place, nature)])
-        near = np.take_along_axis(near, (near < 0).argsort(axis=1, kind="stable"), axis=1)[:, : select.NEARBY]
+        near = select.closed_up(near)[:, : select.NEARBY]
         nearby[:, stations] = np.where(near >= 0, members[near] + 1, 0).T
         if nature != AMOUNT:
             tried = np.hstack([references, select.candidates(own, place, nature)])

@@ -42,6 +42,11 @@ def nearby(history: NDArray[np.float32], place: NDArray[np.float64], nature: int
     return found
 
 
+def closed_up(links: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Each row in its order, with every −1 moved to its end."""
+    return np.take_along_axis(links, (links < 0).argsort(axis=1, kind="stable"), axis=1)
+
+
 @lru_cache(maxsize=16)
 def _on_the_map(place: bytes, count: int, within: float) -> NDArray[np.int64]:
     """Most variables are measured at the same stations, week after week."""
