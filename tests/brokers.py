@@ -57,5 +57,14 @@ class Peer:
             each.wait_for_publish(60)
             assert each.is_published()
 
+    def wait_until_saved(self):
+        """Return once a broker that saves at each change has written all that it has acknowledged.
+
+        To Mosquitto a message in flight is no change, but a retained one is. It acknowledges that first and
+        saves afterwards, so only the answer to a second one shows that the file is written.
+        """
+        for _ in range(2):
+            self.send("save", "now", retain=True)
+
     def last(self, topic):
         return dict(self.heard).get(topic)

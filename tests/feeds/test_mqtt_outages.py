@@ -13,7 +13,7 @@ from brokers import BrokerProcess, Peer
 from services import START, ServiceProcess, eventually, every_item
 
 TOPIC = "metvigil/observations"
-#: Mosquitto writes its queues to disk at each change, so that killing it does not lose them itself.
+#: With `Peer.wait_until_saved`, killing Mosquitto does not lose what it holds.
 DURABLE = "persistence true", "autosave_interval 1", "autosave_on_changes true", "max_queued_messages 10000"
 
 
@@ -55,7 +55,7 @@ def test_replicas_lose_nothing_when_the_broker_the_store_and_a_replica_are_kille
             # The broker dies with messages that the service has not acknowledged.
             holder.process.send_signal(signal.SIGSTOP)
             peer.send(TOPIC, *messages(50, 100))
-            peer.send("flush", "x", retain=True)
+            peer.wait_until_saved()
         broker.kill()
         broker.start()
         with Peer(broker.port) as peer:
