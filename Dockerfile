@@ -1,5 +1,8 @@
 FROM python:3.13-slim
 
+# The embedded store is faster and smaller with jemalloc.
+RUN apt-get update && apt-get install --yes --no-install-recommends libjemalloc2 && rm -rf /var/lib/apt/lists/*
+
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY core core

@@ -174,6 +174,10 @@ def cluster_nodes(folder):
         yield nodes
 
 
+def uses_jemalloc(process):
+    return any("libjemalloc" in each.path for each in process.memory_maps())
+
+
 def _environment(settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("METVIGIL_")}
     return inherited | {f"METVIGIL_{name.upper()}": str(value) for name, value in settings.items()}

@@ -12,6 +12,7 @@ import pandas as pd
 import psutil
 
 from metvigil.monitor.times import iso
+from services import uses_jemalloc
 from shared_files import SHARED
 
 FOUR = ["air_temperature", "relative_humidity", "air_pressure", "wind_speed"]
@@ -97,6 +98,13 @@ def processes(service):
     web = psutil.Process(service.process.pid)
     worker, store = sorted(web.children(), key=lambda child: "valkey" in child.name())
     return {"web server": web, "worker": worker, "store": store}
+
+
+def print_allocator(service):
+    print(
+        "The store's allocator:",
+        "jemalloc" if uses_jemalloc(processes(service)["store"]) else "the C library's",
+    )
 
 
 def cpu_seconds(process):

@@ -13,6 +13,7 @@ from benchmarks.load.feed import (
     caught_up,
     cpu_seconds,
     feed,
+    print_allocator,
     print_table,
     processes,
     send,
@@ -87,6 +88,7 @@ def main():
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             service = stack.enter_context(ServiceProcess(folder, max_backlog=MOST_BACKLOG))
             networks.append(Network(service, stations))
+        print_allocator(service)
         rounds = uvloop.run(in_turns(networks, options.days, options.rounds))
     header = ["", *(f"{stations:,} stations" for stations in options.stations), "Ratio, with its range"]
     print_table(header, [summary(name, rounds) for name in rounds[0][0]])

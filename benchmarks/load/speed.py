@@ -13,7 +13,17 @@ from pathlib import Path
 import numpy as np
 import orjson
 import uvloop
-from benchmarks.load.feed import Connection, at_rest, batches, caught_up, feed, print_table, send, warm_up
+from benchmarks.load.feed import (
+    Connection,
+    at_rest,
+    batches,
+    caught_up,
+    feed,
+    print_allocator,
+    print_table,
+    send,
+    warm_up,
+)
 from websockets.asyncio.client import connect
 
 from services import Process, ServiceProcess, free_port, listens
@@ -150,6 +160,7 @@ def main():
         ServiceProcess(Path(folder, "service")) as service,
         Floor(Path(folder, "floor"), service.redis_url) as floor,
     ):
+        print_allocator(service)
         uvloop.run(measure(service, floor, arguments.days, arguments.rounds))
 
 

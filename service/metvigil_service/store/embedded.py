@@ -17,15 +17,13 @@ from urllib.parse import quote
 
 from metvigil_service.errors import UserError
 from metvigil_service.settings import Settings
+from metvigil_service.store.allocator import store_environment
 from metvigil_service.store.repair import ends_in_zero, repair
 from metvigil_service.tasks import in_background, keep_running
 
 # A socket's path holds 108 bytes on Linux and 104 on macOS, with its final zero.
 _LONGEST_SOCKET_PATH = 100
 _PR_SET_PDEATHSIG = 1
-#: A commit makes and frees thousands of small objects. This lets glibc keep them at hand for the next one,
-#: where it would otherwise look for room all over the heap. Other C libraries ignore it.
-_ALLOCATOR = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=10000"}
 
 log = logging.getLogger(__name__)
 
@@ -77,12 +75,13 @@ class _Server:
 
     async def _launch(self) -> bool:
         """Whether a new process came to answer."""
+        environment = await asyncio.to_thread(store_environment, self._binary)
         with (self.folder / "valkey.log").open("wb") as output:
             # In a session of its own, Ctrl-C does not reach it, and it stops last.
             self._process = subprocess.Popen(
                 [self._binary, *self._arguments()],
                 cwd=self.folder,
-                env={**_ALLOCATOR, **os.environ},
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
