@@ -31,6 +31,8 @@ from services import Process, ServiceProcess, free_port, listens
 SINGLES = 10_000
 BATCHES = 100
 SUBSCRIBERS = 100
+#: A round takes the 25 stations a year on from 2017, and the service refuses times in the future.
+MOST_ROUNDS = 9
 SINGLY = "One observation a request, 8 connections"
 
 
@@ -152,7 +154,13 @@ async def measure(service, floor, days, rounds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30, help="history of the 1,000 stations")
-    parser.add_argument("--rounds", type=int, default=5, help="each rate is the median of so many")
+    parser.add_argument(
+        "--rounds",
+        type=int,
+        default=MOST_ROUNDS,
+        choices=range(1, MOST_ROUNDS + 1),
+        help="each rate is the median of so many",
+    )
     arguments = parser.parse_args()
     print(f"Load average at the start: {os.getloadavg()[0]:.1f}")
     with (
