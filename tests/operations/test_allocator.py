@@ -32,10 +32,14 @@ def start(folder):
     return asyncio.run(work())
 
 
-def test_the_store_takes_jemalloc_unless_the_operator_chooses_otherwise(tmp_path, monkeypatch):
+def test_the_store_takes_jemalloc_unless_the_operator_chooses_otherwise(tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO")
     assert start(tmp_path) == (1, True)
+    assert "uses jemalloc" in caplog.text
+    caplog.clear()
     monkeypatch.setenv("LD_PRELOAD", "")
     assert start(tmp_path) == (2, False)
+    assert "jemalloc" not in caplog.text
 
 
 def test_a_library_that_cannot_be_loaded_leaves_no_complaint_in_the_stores_log(tmp_path, monkeypatch):

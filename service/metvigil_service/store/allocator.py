@@ -5,6 +5,7 @@ allocator. That one scatters a commit's thousands of short-lived objects over th
 observation costs more as the store grows.
 """
 
+import logging
 import os
 import subprocess
 import sys
@@ -15,11 +16,16 @@ _JEMALLOC = {"LD_PRELOAD": "libjemalloc.so.2", "MALLOC_CONF": "background_thread
 #: Second best: glibc keeps a commit's objects at hand for the next one. Other C libraries ignore this.
 _GLIBC = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=10000"}
 
+log = logging.getLogger(__name__)
+
 
 def store_environment(binary: Path) -> dict[str, str]:
     """It names the system's jemalloc if that works. The operator's own variables stand."""
     preferred = {**_GLIBC, **_JEMALLOC, **os.environ}
-    return preferred if sys.platform == "linux" and _runs(binary, preferred) else {**_GLIBC, **os.environ}
+    if sys.platform == "linux" and "jemalloc" in preferred["LD_PRELOAD"] and _runs(binary, preferred):
+        log.info("The embedded store uses jemalloc")
+        return preferred
+    return {**_GLIBC, **os.environ}
 
 
 def _runs(binary: Path, environment: dict[str, str]) -> bool:
